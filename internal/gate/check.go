@@ -1,0 +1,165 @@
+package gate
+
+import (
+	"strings"
+
+	"github.com/sessionhub/sessionhub/internal/instant"
+	"github.com/sessionhub/sessionhub/internal/plan"
+	"github.com/sessionhub/sessionhub/internal/refusal"
+)
+
+var (
+	refusedLifted = refusal.For(refusal.SessionRevoked)
+	refusedStale  = refusal.For(refusal.ClaimsChanged)
+)
+
+// Audience says which kind of session a route serves.
+type Audience uint8
+
+// The audiences.
+const (
+	App Audience = iota
+	Console
+	AppOrConsole
+)
+
+// Demand is what a request brings beside its token, and what its route asks.
+type Demand struct {
+	Audience   Audience
+	Platform   string
+	AppVersion string
+	// Write is set for a request that changes something.
+	Write bool
+	// AllowExpired lets an account whose subscription has run out through.
+	AllowExpired bool
+	Roles        []string
+	// Permissions are written "kind:id".
+	Permissions []string
+	Plan        string
+}
+
+// Access is a token that passed, with the plan in force.
+type Access struct {
+	*Claims
+	Standing plan.Standing
+}
+
+// Check runs every check on a token, in the protocol's order. It does no I/O,
+// and allocates nothing for a token that it has seen before and accepts.
+func (g *Gate) Check(token string, now instant.Time, demand *Demand) (Access, *refusal.Refusal) {
+	claims, refused := g.verifyCached(token, now)
+	if refused != nil {
+		return Access{}, refused
+	}
+	return g.Judge(claims, now, demand)
+}
+
+// Judge runs the checks that follow expiry and signature.
+func (g *Gate) Judge(c *Claims, now instant.Time, demand *Demand) (Access, *refusal.Refusal) {
+	g.mu.RLock()
+	refused := g.revoked(c, now)
+	subscription := g.subscriptionOf(c)
+	g.mu.RUnlock()
+	if refused == nil {
+		refused = g.policy.CheckVersion(demand.Platform, demand.AppVersion)
+	}
+	if refused != nil {
+		return Access{}, refused
+	}
+	access := Access{Claims: c, Standing: g.policy.Plans.Judge(subscription, c.Exempt, now)}
+	if refused := g.policy.meet(access, demand); refused != nil {
+		return Access{}, refused
+	}
+	return access, nil
+}
+
+// revoked puts whatever ends a session before whatever asks for a refresh:
+// a client that must sign out should hear so at once.
+func (s *state) revoked(c *Claims, now instant.Time) *refusal.Refusal {
+	if cut := s.cuts[c.UserID]; cut.covers(c) {
+		lift := s.lifts[c.UserID]
+		lifted := lift != nil && lift.mark > cut.mark || cut.refusal.Until != 0 && now >= cut.refusal.Until
+		if lifted && cut.refusal.Code == refusal.AccountDisabled && cut.refusal.Cause != refusal.Deleted {
+			return refusedLifted
+		}
+		return cut.refusal
+	}
+	if cut := s.cuts[everyone]; cut.covers(c) {
+		return cut.refusal
+	}
+	if ended := s.ended[c.SessionID]; ended != nil {
+		return ended.refusal
+	}
+	if doom := s.doomed[c.SessionID]; doom != nil && now >= doom.from {
+		return doom.refusal
+	}
+	if denied := s.denied[c.TokenID]; denied != nil {
+		return denied.refusal
+	}
+	if s.keys[c.keyID] == nil {
+		return refusedOutdated
+	}
+	if s.stale[c.UserID].covers(c) {
+		return refusedStale
+	}
+	return nil
+}
+
+func (s *state) subscriptionOf(c *Claims) *plan.Subscription {
+	if newer := s.subscriptions[c.UserID]; newer.covers(c) {
+		return newer.subscription
+	}
+	return &c.Subscription
+}
+
+// Subscription shows the user's subscription, which may be newer than the token.
+func (g *Gate) Subscription(c *Claims, now instant.Time) plan.View {
+	g.mu.RLock()
+	defer g.mu.RUnlock()
+	return g.policy.Plans.Describe(g.subscriptionOf(c), c.Exempt, now)
+}
+
+// Doom returns the refusal that awaits a session in its grace period, and when.
+func (g *Gate) Doom(sessionID string) (*refusal.Refusal, instant.Time) {
+	g.mu.RLock()
+	defer g.mu.RUnlock()
+	if doom := g.doomed[sessionID]; doom != nil {
+		return doom.refusal, doom.from
+	}
+	return nil, 0
+}
+
+func (p *Policy) meet(access Access, demand *Demand) *refusal.Refusal {
+	if access.Standing.State == plan.Expired && !demand.AllowExpired {
+		if refused := p.Plans.LockOut(access.Standing); refused != nil {
+			return refused
+		}
+		if p.Plans.Mode == plan.ModeReadOnly && demand.Write {
+			return p.askToPay(refusal.ReadOnly, "Your account is read-only until you renew your subscription.")
+		}
+	}
+	switch console := access.Audience == ConsoleAudience; {
+	case console && demand.Audience == App:
+		return refusal.New(refusal.Forbidden, "A console session opens only the operator's routes.")
+	case !console && demand.Audience == Console:
+		return refusal.New(refusal.Forbidden, "This needs an API key or a console session.")
+	}
+	for _, role := range demand.Roles {
+		if !access.HasRole(role) {
+			return refusal.New(refusal.Forbidden, "This needs the role "+role+".")
+		}
+	}
+	for _, permission := range demand.Permissions {
+		if kind, id, _ := strings.Cut(permission, ":"); !access.Can(kind, id) {
+			return refusal.New(refusal.Forbidden, "This needs the permission "+permission+".")
+		}
+	}
+	if demand.Plan != "" && !p.Plans.Meets(access.Standing.Plan, demand.Plan) {
+		return p.askToPay(refusal.PlanRequired, "This needs the "+demand.Plan+" plan.")
+	}
+	return nil
+}
+
+func (p *Policy) askToPay(code, message string) *refusal.Refusal {
+	return &refusal.Refusal{Code: code, Message: message, RenewalURL: p.Plans.RenewalURL}
+}

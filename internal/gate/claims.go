@@ -1,0 +1,80 @@
+package gate
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/golang-jwt/jwt/v5"
+
+	"github.com/sessionhub/sessionhub/internal/instant"
+	"github.com/sessionhub/sessionhub/internal/plan"
+)
+
+const (
+	// AppAudience is the aud of an end user's token.
+	AppAudience = "sessionhub"
+	// ConsoleAudience is the aud of a console session's token.
+	ConsoleAudience = "sessionhub:console"
+	// OperatorRole lets a user open a console session.
+	OperatorRole = "hub:admin"
+	// MaxTokenBytes keeps an access token small enough for a cookie.
+	MaxTokenBytes = 3800
+)
+
+// Claims are the contents of an access token. Verified claims are shared
+// between requests and must not be changed.
+type Claims struct {
+	Issuer       string              `json:"iss"`
+	Audience     string              `json:"aud"`
+	UserID       string              `json:"sub"`
+	SessionID    string              `json:"sid"`
+	TokenID      string              `json:"jti"`
+	TokenVersion int64               `json:"tver"`
+	IssuedAt     int64               `json:"iat"`
+	ExpiresAt    int64               `json:"exp"`
+	Roles        []string            `json:"roles"`
+	Permissions  map[string][]string `json:"permissions"`
+	ExternalID   string              `json:"external_id,omitempty"`
+	// Position is the log's mark when the token was minted.
+	Position int64 `json:"pos"`
+	// SessionEnds is when the session would end without further use, in seconds.
+	SessionEnds  int64             `json:"sxp"`
+	Subscription plan.Subscription `json:"subscription,omitzero"`
+	// Exempt marks a session that an expired subscription never locks out.
+	Exempt bool `json:"exempt,omitempty"`
+
+	keyID string
+}
+
+// Expiry returns the first moment at which the token is refused as expired.
+func (c *Claims) Expiry() instant.Time { return instant.Unix(c.ExpiresAt) }
+
+// HasRole reports whether the token carries a role.
+func (c *Claims) HasRole(role string) bool { return slices.Contains(c.Roles, role) }
+
+// Can reports whether the token grants one resource of a kind.
+func (c *Claims) Can(kind, id string) bool {
+	granted := c.Permissions[kind]
+	return slices.Contains(granted, id) || slices.Contains(granted, "*")
+}
+
+// TokenID builds a jti. It starts with the session's id, so that a jti alone
+// leads to its session and its socket.
+func TokenID(sessionID, nonce string) string { return sessionID + "." + nonce }
+
+// SessionOf returns the id of the session that issued a jti.
+func SessionOf(tokenID string) string {
+	sessionID, _, _ := strings.Cut(tokenID, ".")
+	return sessionID
+}
+
+// JWT adapts the claims to the JWT library, which only encodes and decodes
+// them: the gate does its own validation, in the protocol's order.
+func (c *Claims) JWT() jwt.Claims { return &libraryClaims{Claims: c} }
+
+type libraryClaims struct {
+	*Claims
+	unvalidated `json:"-"`
+}
+
+type unvalidated struct{ jwt.MapClaims }

@@ -1,0 +1,200 @@
+// Package gate decides, from memory alone, whether an access token is good.
+// The middleware, the socket, /auth/verify and following backends all use it.
+package gate
+
+import (
+	"crypto/ecdsa"
+	"slices"
+	"sync"
+
+	"github.com/maypok86/otter/v2"
+
+	"github.com/sessionhub/sessionhub/internal/event"
+	"github.com/sessionhub/sessionhub/internal/instant"
+	"github.com/sessionhub/sessionhub/internal/plan"
+	"github.com/sessionhub/sessionhub/internal/refusal"
+)
+
+const cachedTokens = 50_000
+
+// Policy is the part of the settings that a check depends on.
+type Policy struct {
+	Issuer string `json:"issuer"`
+	// MinVersions maps a platform to its lowest accepted app version.
+	MinVersions map[string]string `json:"min_versions"`
+	Plans       plan.Policy       `json:"plans"`
+}
+
+// Gate holds the changes that a live token could predate. It is safe for
+// concurrent use.
+type Gate struct {
+	policy   Policy
+	verified *otter.Cache[string, *Claims]
+
+	mu sync.RWMutex
+	state
+}
+
+type state struct {
+	keys     map[string]*ecdsa.PublicKey
+	keyList  []event.PublicKey
+	keysMark int64
+	// held maps a mark to its event, for snapshots and for forgetting.
+	held map[int64]*event.Event
+
+	cuts, lifts, stale, subscriptions rules // by user; cuts[everyone] covers all
+	ended, doomed                     rules // by session
+	denied                            rules // by jti
+	apiKeys                           rules
+}
+
+const everyone = "*"
+
+type rules map[string]*rule
+
+type rule struct {
+	mark         int64
+	refusal      *refusal.Refusal
+	from         instant.Time
+	subscription *plan.Subscription
+}
+
+// covers reports whether the rule is newer than the token.
+func (r *rule) covers(c *Claims) bool { return r != nil && c.Position < r.mark }
+
+// New returns a gate that knows no key yet, and so accepts no token.
+func New(policy Policy) *Gate {
+	return &Gate{
+		policy:   policy,
+		verified: otter.Must(&otter.Options[string, *Claims]{MaximumSize: cachedTokens}),
+		state:    newState(),
+	}
+}
+
+func newState() state {
+	return state{
+		held: map[int64]*event.Event{},
+		cuts: rules{}, lifts: rules{}, stale: rules{}, subscriptions: rules{},
+		ended: rules{}, doomed: rules{}, denied: rules{}, apiKeys: rules{},
+	}
+}
+
+// Policy returns the gate's policy, which must not be changed.
+func (g *Gate) Policy() *Policy { return &g.policy }
+
+// Load replaces everything that the gate knows.
+func (g *Gate) Load(snapshot *event.Snapshot) {
+	fresh := newState()
+	fresh.setKeys(snapshot.Keys, snapshot.Mark)
+	for _, e := range snapshot.Events {
+		fresh.apply(e)
+	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.state = fresh
+}
+
+// Apply takes in one event. The newest rule about a subject wins, so events
+// may come twice and in any order.
+func (g *Gate) Apply(e *event.Event) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.apply(e)
+}
+
+func (s *state) apply(e *event.Event) {
+	for i := range e.Effects {
+		effect := &e.Effects[i]
+		if effect.Op == event.SetKeys && e.Mark > s.keysMark {
+			s.setKeys(effect.Keys, e.Mark)
+		}
+		table, ids := s.target(effect)
+		if table == nil {
+			continue
+		}
+		s.held[e.Mark] = e
+		added := &rule{mark: e.Mark, from: effect.From, subscription: effect.Subscription}
+		if effect.Refusal != nil {
+			traced := *effect.Refusal
+			traced.EventID = e.ID
+			added.refusal = &traced
+		}
+		for _, id := range ids {
+			if known := table[id]; known == nil || known.mark < e.Mark {
+				table[id] = added
+			}
+		}
+	}
+}
+
+func (s *state) target(effect *event.Effect) (rules, []string) {
+	switch effect.Op {
+	case event.CutUsers:
+		return s.cuts, effect.IDs
+	case event.CutAll:
+		return s.cuts, []string{everyone}
+	case event.LiftUsers:
+		return s.lifts, effect.IDs
+	case event.StaleUsers:
+		return s.stale, effect.IDs
+	case event.SetSubscription:
+		return s.subscriptions, effect.IDs
+	case event.EndSessions:
+		return s.ended, effect.IDs
+	case event.DoomSessions:
+		return s.doomed, effect.IDs
+	case event.DenyTokens:
+		return s.denied, effect.IDs
+	case event.RevokeAPIKeys:
+		return s.apiKeys, effect.IDs
+	default:
+		return nil, nil
+	}
+}
+
+// Forget drops the events that no live token predates any more.
+func (g *Gate) Forget(now instant.Time) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	for mark, e := range g.held {
+		if now < e.KeepUntil {
+			continue
+		}
+		delete(g.held, mark)
+		for i := range e.Effects {
+			table, ids := g.target(&e.Effects[i])
+			for _, id := range ids {
+				if known := table[id]; known != nil && known.mark == mark {
+					delete(table, id)
+				}
+			}
+		}
+	}
+}
+
+// Snapshot returns what the gate holds, for a follower. The caller vouches
+// that every event up to the position has been applied.
+func (g *Gate) Snapshot(at event.Position) *event.Snapshot {
+	g.mu.RLock()
+	defer g.mu.RUnlock()
+	snapshot := &event.Snapshot{Position: at, Keys: slices.Clone(g.keyList)}
+	for _, e := range g.held {
+		snapshot.Events = append(snapshot.Events, e)
+	}
+	return snapshot
+}
+
+// Size counts the rules in memory.
+func (g *Gate) Size() int {
+	g.mu.RLock()
+	defer g.mu.RUnlock()
+	return len(g.cuts) + len(g.lifts) + len(g.stale) + len(g.subscriptions) +
+		len(g.ended) + len(g.doomed) + len(g.denied) + len(g.apiKeys)
+}
+
+// APIKeyRevoked reports whether an API key was revoked lately.
+func (g *Gate) APIKeyRevoked(id string) bool {
+	g.mu.RLock()
+	defer g.mu.RUnlock()
+	return g.apiKeys[id] != nil
+}

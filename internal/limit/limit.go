@@ -1,0 +1,130 @@
+// Package limit counts requests against rates: across the cluster through
+// Redis, and in the process where there is no Redis or it doesn't answer.
+package limit
+
+import (
+	"context"
+	"math"
+	"net/netip"
+	"sync/atomic"
+	"time"
+
+	"github.com/go-redis/redis_rate/v10"
+	"github.com/maypok86/otter/v2"
+	"github.com/redis/go-redis/v9"
+	"golang.org/x/time/rate"
+
+	"github.com/sessionhub/sessionhub/internal/metrics"
+	"github.com/sessionhub/sessionhub/internal/refusal"
+	"github.com/sessionhub/sessionhub/internal/secret"
+)
+
+const (
+	redisTimeout = 150 * time.Millisecond
+	// redisPause spares each request the timeout while Redis is away.
+	redisPause = 3 * time.Second
+	localKeys  = 100_000
+)
+
+// Rule allows Count requests at once, and as many again in each Period.
+type Rule struct {
+	Name   string
+	Count  int
+	Period time.Duration
+}
+
+// Limiter applies rules. A nil Limiter allows everything.
+type Limiter struct {
+	shared      *redis_rate.Limiter
+	pausedUntil atomic.Int64
+	local       *otter.Cache[string, *rate.Limiter]
+	key         secret.Key
+	metrics     *metrics.Metrics
+}
+
+// New returns a limiter; client may be nil.
+func New(client redis.UniversalClient, root secret.Key, m *metrics.Metrics) *Limiter {
+	l := &Limiter{
+		local: otter.Must(&otter.Options[string, *rate.Limiter]{MaximumSize: localKeys}),
+		key:   root.For("rate limits"), metrics: m,
+	}
+	if client != nil {
+		l.shared = redis_rate.NewLimiter(client)
+	}
+	return l
+}
+
+// bucket hashes the subject, so that Redis holds no email and no address.
+func (l *Limiter) bucket(rule Rule, subject string) string {
+	return "sessionhub:" + rule.Name + ":" + secret.Encode(l.key.Sum([]byte(subject))[:15])
+}
+
+// Take counts one request by a subject, and returns a 429 refusal if it is one
+// too many. An empty subject is not counted. Fresh reports that the subject
+// had no recent request before this one.
+func (l *Limiter) Take(ctx context.Context, rule Rule, subject string) (fresh bool, err error) {
+	if l == nil || subject == "" {
+		return true, nil
+	}
+	left, wait := l.take(ctx, rule, l.bucket(rule, subject))
+	if wait <= 0 {
+		return left >= rule.Count-1, nil
+	}
+	l.metrics.RateLimited.WithLabelValues(rule.Name).Inc()
+	return false, &refusal.Refusal{Code: refusal.RateLimited, RetryAfter: wait, Message: "Too many attempts. Wait a moment and try again."}
+}
+
+func (l *Limiter) take(ctx context.Context, rule Rule, bucket string) (left int, wait time.Duration) {
+	var result *redis_rate.Result
+	if l.withRedis(ctx, func(ctx context.Context) (err error) {
+		result, err = l.shared.Allow(ctx, bucket, redis_rate.Limit{Rate: rule.Count, Burst: rule.Count, Period: rule.Period})
+		return err
+	}) {
+		// Remaining is rounded down from a float; the time to a full bucket is exact.
+		used := math.Round(float64(result.ResetAfter) / float64(rule.Period) * float64(rule.Count))
+		return rule.Count - int(used), result.RetryAfter
+	}
+
+	each := rule.Period / time.Duration(rule.Count)
+	limiter, _ := l.local.ComputeIfAbsent(bucket, func() (*rate.Limiter, bool) {
+		return rate.NewLimiter(rate.Every(each), rule.Count), false
+	})
+	if !limiter.Allow() {
+		return 0, max(time.Millisecond, time.Duration((1-limiter.Tokens())*float64(each)))
+	}
+	return int(limiter.Tokens()), 0
+}
+
+// Forgive forgets a subject's requests.
+func (l *Limiter) Forgive(ctx context.Context, rule Rule, subject string) {
+	if l == nil {
+		return
+	}
+	bucket := l.bucket(rule, subject)
+	l.local.Invalidate(bucket)
+	l.withRedis(ctx, func(ctx context.Context) error { return l.shared.Reset(ctx, bucket) })
+}
+
+func (l *Limiter) withRedis(ctx context.Context, call func(context.Context) error) (worked bool) {
+	if l.shared == nil || time.Now().UnixNano() < l.pausedUntil.Load() {
+		return false
+	}
+	// A client that hangs up must not look like an outage.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), redisTimeout)
+	defer cancel()
+	if call(ctx) != nil {
+		l.pausedUntil.Store(time.Now().Add(redisPause).UnixNano())
+		return false
+	}
+	return true
+}
+
+// Network returns what counts as one address: for IPv6, its /64.
+func Network(address string) string {
+	ip, err := netip.ParseAddr(address)
+	if err != nil || ip.Unmap().Is4() {
+		return address
+	}
+	prefix, _ := ip.Prefix(64)
+	return prefix.String()
+}

@@ -1,0 +1,72 @@
+package store
+
+import "github.com/sessionhub/sessionhub/internal/instant"
+
+// Entry is one line of the audit trail. An entry for a change of access has
+// the id of its event in the log.
+type Entry struct {
+	ID   string       `json:"id"`
+	At   instant.Time `json:"at"`
+	Kind string       `json:"kind"`
+	// Actor is "user:ID", "key:ID", "stripe" or "system".
+	Actor string `json:"actor"`
+	// UserID is set where the entry is about exactly one user.
+	UserID        string         `json:"user_id,omitempty"`
+	UserCount     int64          `json:"user_count"`
+	SessionID     string         `json:"session_id,omitempty"`
+	SessionsEnded int64          `json:"sessions_ended"`
+	Cause         string         `json:"cause,omitempty"`
+	Reason        string         `json:"reason,omitempty"`
+	Address       string         `json:"address,omitempty"`
+	Detail        map[string]any `json:"detail,omitempty"`
+}
+
+var auditTable = newTable("audit", func(e *Entry) []column {
+	return []column{
+		{"id", &e.ID}, {"at", &e.At}, {"kind", &e.Kind}, {"actor", &e.Actor}, {"user_id", &e.UserID},
+		{"user_count", &e.UserCount}, {"session_id", &e.SessionID}, {"sessions_ended", &e.SessionsEnded},
+		{"cause", &e.Cause}, {"reason", &e.Reason}, {"address", &e.Address}, {"detail", jsonColumn{&e.Detail}},
+	}
+})
+
+// Audit queues an entry about some users, each named once.
+func (tx *Tx) Audit(e *Entry, userIDs ...string) {
+	e.UserCount = int64(len(userIDs))
+	if len(userIDs) == 1 {
+		e.UserID = userIDs[0]
+	}
+	tx.later(auditTable.insert, auditTable.values(e)...)
+	if len(userIDs) > 0 {
+		tx.later("INSERT INTO audit_users (user_id, entry_id) SELECT value, $2 FROM "+tx.dialect.each(1),
+			tx.dialect.list(userIDs), e.ID)
+	}
+}
+
+// AuditQuery picks a page of entries, newest first.
+type AuditQuery struct {
+	UserID, Kind, Actor string
+	Since, Until        instant.Time
+	Before              string
+	Limit               int
+}
+
+// Entries lists the audit trail.
+func (r Reader) Entries(q AuditQuery) ([]*Entry, error) {
+	var f filter
+	f.add("id IN (SELECT entry_id FROM audit_users WHERE user_id = ?)", q.UserID)
+	f.add("kind = ?", q.Kind)
+	f.add("actor = ?", q.Actor)
+	f.add("at >= ?", q.Since)
+	f.add("at < ?", q.Until)
+	f.add("id < ?", q.Before)
+	rest := f.page("id DESC", q.Limit)
+	return auditTable.all(r, rest, f.args...)
+}
+
+// Entry finds one entry.
+func (r Reader) Entry(id string) (*Entry, error) { return auditTable.one(r, "WHERE id = $1", id) }
+
+// EntryUsers returns the ids of the users that an entry is about.
+func (r Reader) EntryUsers(id string) ([]string, error) {
+	return r.strings("SELECT user_id FROM audit_users WHERE entry_id = $1 ORDER BY user_id", id)
+}

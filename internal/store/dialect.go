@@ -1,0 +1,58 @@
+package store
+
+import (
+	"strconv"
+
+	"github.com/pressly/goose/v3"
+)
+
+// dialect is every difference between the two databases' SQL.
+type dialect struct {
+	name  string
+	goose goose.Dialect
+	begin []statement
+	// lock and lockFree end a SELECT. SQLite has one writer, and needs neither.
+	lock, lockFree string
+	// lockAllUsers keeps every other writer away from users and their sessions.
+	lockAllUsers string
+	greatest     string
+	// micros is the database's own clock, the one that all nodes agree on.
+	micros string
+	// in tests a column against the list in a numbered parameter.
+	in func(parameter int) string
+	// each selects that list as rows with one column, value.
+	each func(parameter int) string
+	list func(values []string) any
+}
+
+var postgresDialect = &dialect{
+	name:  "postgres",
+	goose: goose.DialectPostgres,
+	begin: []statement{
+		{sql: "BEGIN ISOLATION LEVEL READ COMMITTED"},
+		// A node that freezes or is cut off mid-transaction must not keep a user locked against a ban.
+		{sql: "SET LOCAL idle_in_transaction_session_timeout = '5s'"},
+	},
+	lock:         " FOR UPDATE",
+	lockFree:     " FOR UPDATE SKIP LOCKED",
+	lockAllUsers: "LOCK TABLE users IN EXCLUSIVE MODE",
+	greatest:     "greatest",
+	micros:       "CAST(extract(epoch FROM clock_timestamp()) * 1000000 AS BIGINT)",
+	in:           func(n int) string { return " = ANY(CAST($" + strconv.Itoa(n) + " AS TEXT[]))" },
+	each:         func(n int) string { return "unnest(CAST($" + strconv.Itoa(n) + " AS TEXT[])) AS value" },
+	list:         func(values []string) any { return values },
+}
+
+var sqliteDialect = &dialect{
+	name:         "sqlite",
+	goose:        goose.DialectSQLite3,
+	begin:        []statement{{sql: "BEGIN IMMEDIATE"}},
+	lockAllUsers: "SELECT 1",
+	greatest:     "max",
+	micros:       "CAST(unixepoch('subsec') * 1000000 AS INTEGER)",
+	in:           func(n int) string { return " IN (SELECT value FROM json_each($" + strconv.Itoa(n) + "))" },
+	each:         func(n int) string { return "json_each($" + strconv.Itoa(n) + ")" },
+	list:         func(values []string) any { return encodeJSON(append([]string{}, values...)) },
+}
+
+func (d *dialect) millis() string { return "(" + d.micros + " / 1000)" }

@@ -1,0 +1,80 @@
+package store
+
+import (
+	"context"
+	"time"
+
+	"github.com/sessionhub/sessionhub/internal/event"
+	"github.com/sessionhub/sessionhub/internal/instant"
+)
+
+// Member is a node whose acknowledgement a revocation waits for.
+type Member struct {
+	ID       string
+	Name     string
+	JoinedAt instant.Time
+	SeenAt   instant.Time
+	// Seq is how far the node has applied the log.
+	Seq int64
+	// Acked is the mark up to which the node and its followers are current.
+	Acked     int64
+	Sockets   int64
+	Followers int64
+}
+
+var memberTable = newTable("members", func(m *Member) []column {
+	return []column{
+		{"id", &m.ID}, {"name", &m.Name}, {"joined_at", &m.JoinedAt}, {"seen_at", &m.SeenAt},
+		{"seq", &m.Seq}, {"acked", &m.Acked}, {"sockets", &m.Sockets}, {"followers", &m.Followers},
+	}
+})
+
+// Cluster is one look at the log's head and the members.
+type Cluster struct {
+	Head event.Position
+	// Now is the database's clock, which SeenAt is on.
+	Now     instant.Time
+	Members []*Member
+}
+
+// Urgent returns a Reader that does not queue behind requests.
+func (s *Store) Urgent(ctx context.Context) Reader {
+	return s.reader(ctx, time.Minute, func(ctx context.Context, statements []statement) error {
+		return s.driver.urgent(ctx, false, statements)
+	})
+}
+
+// Poll looks at the cluster, after writing a member's report if one is given.
+func (s *Store) Poll(ctx context.Context, report *Member) (Cluster, error) {
+	var cluster Cluster
+	var statements []statement
+	if report != nil {
+		statements = append(statements, statement{
+			sql: "UPDATE members SET seen_at = " + s.dialect.millis() +
+				", seq = $2, acked = $3, sockets = $4, followers = $5 WHERE id = $1",
+			args: []any{report.ID, report.Seq, report.Acked, report.Sockets, report.Followers},
+		})
+	}
+	statements = append(statements,
+		statement{"SELECT seq, mark, " + s.dialect.millis() + " FROM log_head", nil, into(&cluster.Head.Seq, &cluster.Head.Mark, &cluster.Now)},
+		memberTable.query(&cluster.Members, "ORDER BY id"))
+	err := s.driver.urgent(ctx, report != nil, statements)
+	return cluster, err
+}
+
+// Join adds a member. It takes the log's lock, so that every event either
+// precedes the join or counts the new member among those it waits for.
+func (tx *Tx) Join(id, name string) {
+	now := tx.dialect.millis()
+	tx.later("SELECT seq FROM log_head" + tx.dialect.lock)
+	tx.later("INSERT INTO members ("+memberTable.columns+") VALUES ($1, $2, "+now+", "+now+", 0, 0, 0, 0)"+
+		" ON CONFLICT (id) DO UPDATE SET seen_at = excluded.seen_at", id, name)
+}
+
+// Leave removes a member.
+func (tx *Tx) Leave(id string) { tx.later("DELETE FROM members WHERE id = $1", id) }
+
+// DropSilent removes a member, unless it has reported after all.
+func (tx *Tx) DropSilent(id string, silence time.Duration) {
+	tx.later("DELETE FROM members WHERE id = $1 AND seen_at < "+tx.dialect.millis()+" - $2", id, silence.Milliseconds())
+}

@@ -1,0 +1,217 @@
+package store
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/sessionhub/sessionhub/internal/gate"
+	"github.com/sessionhub/sessionhub/internal/instant"
+	"github.com/sessionhub/sessionhub/internal/plan"
+)
+
+// Active is the status of a user who may sign in. The others are the causes
+// "banned" and "disabled".
+const Active = "active"
+
+// User is an account.
+type User struct {
+	ID           string
+	Email        string
+	ExternalID   string
+	Name         string
+	PasswordHash string
+	Status       string
+	StatusReason string
+	StatusUntil  instant.Time
+	TokenVersion int64
+	Roles        []string
+	Permissions  map[string][]string
+	Subscription plan.Subscription
+	// WarnAbout is an end of the subscription that the user has yet to be warned of.
+	WarnAbout instant.Time
+	// LapsesAt is the next end, before grace, that has yet to become an event.
+	LapsesAt      instant.Time
+	CreatedAt     instant.Time
+	LastLoginAt   instant.Time
+	FailedLogins  int64
+	LastFailureAt instant.Time
+
+	// Derived at each save, for the indexes.
+	searchText string
+	operator   bool
+}
+
+// StatusAt returns the status, given that a timed ban ends by the clock.
+func (u *User) StatusAt(now instant.Time) string {
+	if u.StatusUntil != 0 && now >= u.StatusUntil {
+		return Active
+	}
+	return u.Status
+}
+
+// IsOperator reports whether the user may open a console session.
+func (u *User) IsOperator() bool { return slices.Contains(u.Roles, gate.OperatorRole) }
+
+var userTable = newTable("users", func(u *User) []column {
+	return []column{
+		{"id", &u.ID}, {"email", &u.Email}, {"external_id", &u.ExternalID}, {"name", &u.Name},
+		{"search_text", &u.searchText}, {"password_hash", &u.PasswordHash},
+		{"status", &u.Status}, {"status_reason", &u.StatusReason}, {"status_until", &u.StatusUntil},
+		{"token_version", &u.TokenVersion}, {"roles", jsonColumn{&u.Roles}},
+		{"permissions", jsonColumn{&u.Permissions}}, {"is_operator", &u.operator},
+		{"subscription", jsonColumn{&u.Subscription}}, {"warn_about", &u.WarnAbout}, {"lapses_at", &u.LapsesAt},
+		{"created_at", &u.CreatedAt}, {"last_login_at", &u.LastLoginAt},
+		{"failed_logins", &u.FailedLogins}, {"last_failure_at", &u.LastFailureAt},
+	}
+})
+
+func userValues(u *User) []any {
+	u.searchText = strings.ToLower(u.Email + "\n" + u.Name + "\n" + u.ExternalID)
+	u.operator = u.IsOperator()
+	return userTable.values(u)
+}
+
+// InsertUser queues a new user. A taken email or external id is a DuplicateError.
+func (tx *Tx) InsertUser(u *User) { tx.later(userTable.insert, userValues(u)...) }
+
+// SaveUser queues an update of a locked user.
+func (tx *Tx) SaveUser(u *User) { tx.later(userTable.update, userValues(u)...) }
+
+// userCondition reads a reference: an id, "external:ID" or "email:ADDRESS".
+// The second test of each lets the partial indexes serve.
+func userCondition(ref string) (where, value string) {
+	if external, ok := strings.CutPrefix(ref, "external:"); ok {
+		return "WHERE external_id = $1 AND external_id <> ''", external
+	}
+	if email, ok := strings.CutPrefix(ref, "email:"); ok {
+		return "WHERE email = $1 AND email <> ''", email
+	}
+	return "WHERE id = $1", ref
+}
+
+// User finds a user by id, "external:ID" or "email:ADDRESS".
+func (r Reader) User(ref string) (*User, error) {
+	where, value := userCondition(ref)
+	return userTable.one(r, where, value)
+}
+
+// LockUser is User, and holds the row until the transaction ends.
+func (tx *Tx) LockUser(ref string) (*User, error) {
+	where, value := userCondition(ref)
+	return userTable.one(tx.Reader, where+tx.dialect.lock, value)
+}
+
+// LockUsers locks the users that exist, given references as for User.
+func (tx *Tx) LockUsers(refs []string) ([]*User, error) {
+	d := tx.dialect
+	if len(refs) == 1 {
+		where, value := userCondition(refs[0])
+		return userTable.all(tx.Reader, where+d.lock, value)
+	}
+	var ids, externals, emails []string
+	for _, ref := range refs {
+		if external, ok := strings.CutPrefix(ref, "external:"); ok {
+			externals = append(externals, external)
+		} else if email, ok := strings.CutPrefix(ref, "email:"); ok {
+			emails = append(emails, email)
+		} else {
+			ids = append(ids, ref)
+		}
+	}
+	if len(ids) < len(refs) {
+		named, err := tx.strings("SELECT id FROM users WHERE external_id <> '' AND external_id"+d.in(1)+
+			" UNION SELECT id FROM users WHERE email <> '' AND email"+d.in(2), d.list(externals), d.list(emails))
+		if err != nil {
+			return nil, err
+		}
+		ids = append(ids, named...)
+	}
+	return userTable.all(tx.Reader, "WHERE id"+d.in(1)+" ORDER BY id"+d.lock, d.list(ids))
+}
+
+// LockAllUsers holds back every other change to users and their sessions.
+func (tx *Tx) LockAllUsers() { tx.later(tx.dialect.lockAllUsers) }
+
+// SetStatus queues a new status for locked users, and raises their token version.
+func (tx *Tx) SetStatus(ids []string, status, reason string, until instant.Time) {
+	tx.later(`UPDATE users SET status = $2, status_reason = $3, status_until = $4, token_version = token_version + 1
+		WHERE id`+tx.dialect.in(1), tx.dialect.list(ids), status, reason, until)
+}
+
+// RaiseTokenVersion queues the next token version for locked users.
+func (tx *Tx) RaiseTokenVersion(ids []string) {
+	tx.later("UPDATE users SET token_version = token_version + 1 WHERE id"+tx.dialect.in(1), tx.dialect.list(ids))
+}
+
+// CountFailedLogin adds one failure, and returns the user's id if they exist.
+func (tx *Tx) CountFailedLogin(id string, now instant.Time) ([]string, error) {
+	return tx.strings("UPDATE users SET failed_logins = failed_logins + 1, last_failure_at = $2 WHERE id = $1 RETURNING id", id, now)
+}
+
+// EraseUser queues the removal of everything about a locked user but ids.
+// Their sessions must have been ended.
+func (tx *Tx) EraseUser(id, cause string) {
+	tx.later(`UPDATE sessions SET install_id = '', platform = '', app_version = '', device_name = '', address = '',
+		user_agent = '', attempts = '', end_cause = $2, end_reason = '' WHERE user_id = $1`, id, cause)
+	tx.later(`UPDATE audit SET address = '', reason = '', detail = 'null'
+		WHERE user_id = $1 AND id IN (SELECT entry_id FROM audit_users WHERE user_id = $1)`, id)
+	tx.later("UPDATE audit SET address = '' WHERE actor = $1", "user:"+id)
+	tx.later("DELETE FROM tickets WHERE user_id = $1", id)
+	tx.later("DELETE FROM jobs WHERE user_id = $1", id)
+	tx.later("DELETE FROM users WHERE id = $1", id)
+}
+
+// UserQuery picks a page of users, newest first.
+type UserQuery struct {
+	// Text is an id, or any part of an email, a name or an external id.
+	Text      string
+	Status    string
+	Operators bool
+	Before    string
+	Limit     int
+}
+
+var likeEscaper = strings.NewReplacer(`\`, `\\`, `%`, `\%`, `_`, `\_`)
+
+// Users lists users.
+func (r Reader) Users(q UserQuery) ([]*User, error) {
+	var f filter
+	f.add("id < ?", q.Before)
+	f.add("status = ?", q.Status)
+	if q.Status != "" && q.Status != Active {
+		f.conditions = append(f.conditions, "status <> 'active'")
+	}
+	if q.Operators {
+		f.conditions = append(f.conditions, "is_operator")
+	}
+	if q.Text != "" {
+		pattern := f.parameter("%" + likeEscaper.Replace(strings.ToLower(q.Text)) + "%")
+		f.add("(search_text LIKE "+pattern+` ESCAPE '\' OR id = ?)`, q.Text)
+	}
+	rest := f.page("id DESC", q.Limit)
+	return userTable.all(r, rest, f.args...)
+}
+
+// UsersByID returns those of the users that exist.
+func (r Reader) UsersByID(ids []string) ([]*User, error) {
+	return userTable.all(r, "WHERE id"+r.dialect.in(1), r.dialect.list(ids))
+}
+
+// IdentityOwner returns the id of the user who signs in as a provider's subject.
+func (r Reader) IdentityOwner(provider, subject string) (string, error) {
+	ids, err := r.strings("SELECT user_id FROM identities WHERE provider = $1 AND subject = $2", provider, subject)
+	if err != nil || len(ids) == 0 {
+		return "", err
+	}
+	return ids[0], nil
+}
+
+// InsertIdentity queues a link from a provider's subject to a user.
+func (tx *Tx) InsertIdentity(provider, subject, userID string) {
+	tx.later("INSERT INTO identities (provider, subject, user_id) VALUES ($1, $2, $3)", provider, subject, userID)
+}
+
+// DeleteIdentities queues the removal of a user's links to providers.
+func (tx *Tx) DeleteIdentities(userID string) {
+	tx.later("DELETE FROM identities WHERE user_id = $1", userID)
+}
