@@ -1,0 +1,132 @@
+package api
+
+import (
+	"net/http"
+
+	"github.com/gin-gonic/gin"
+
+	"github.com/sessionhub/sessionhub/auth"
+	"github.com/sessionhub/sessionhub/internal/bearer"
+	"github.com/sessionhub/sessionhub/internal/gate"
+	"github.com/sessionhub/sessionhub/internal/refusal"
+	"github.com/sessionhub/sessionhub/internal/web"
+)
+
+func (a *api) me(c *gin.Context) error {
+	user, err := a.service.Me(c.Request.Context(), accessOf(c).UserID)
+	return web.Answer(c, http.StatusOK, user, err)
+}
+
+func (a *api) rename(c *gin.Context) error {
+	var in struct {
+		Name *string `json:"name"`
+	}
+	if err := web.Bind(c, &in); err != nil {
+		return err
+	}
+	if in.Name == nil {
+		return a.me(c)
+	}
+	user, err := a.service.Rename(c.Request.Context(), actorOf(c), accessOf(c).UserID, *in.Name)
+	return web.Answer(c, http.StatusOK, user, err)
+}
+
+func (a *api) deleteSelf(c *gin.Context) error {
+	var in struct {
+		Password string `json:"password"`
+	}
+	if err := web.Bind(c, &in); err != nil {
+		return err
+	}
+	caller := accessOf(c).Claims
+	err := a.guessing(c, caller.UserID, func() error { return a.service.DeleteSelf(c.Request.Context(), caller, in.Password) })
+	return a.done(c, true, err)
+}
+
+// done answers 204, and clears the cookies of a caller whose session is over.
+func (a *api) done(c *gin.Context, signedOut bool, err error) error {
+	jar := web.JarFor(accessOf(c).Audience == gate.ConsoleAudience)
+	if err == nil && signedOut && bearer.Cookie(c.Request, jar.Access) != "" {
+		a.router.ClearCookies(c, jar)
+	}
+	return web.Answer(c, http.StatusNoContent, nil, err)
+}
+
+func (a *api) status(c *gin.Context) error {
+	return web.Answer(c, http.StatusOK, a.service.Subscription(accessOf(c).Claims), nil)
+}
+
+func (a *api) sessions(c *gin.Context) error {
+	caller := accessOf(c)
+	return web.Page(c, func(s auth.Session) string { return s.ID }, func(cursor string, limit int) ([]auth.Session, error) {
+		sessions, err := a.service.Sessions(c.Request.Context(), caller.UserID, false, cursor, limit)
+		for i := range sessions {
+			sessions[i].Current = sessions[i].ID == caller.SessionID
+		}
+		return sessions, err
+	})
+}
+
+func (a *api) endSession(c *gin.Context) error {
+	token, err := a.router.Token(c.Request, web.AppJar)
+	if err != nil {
+		return err
+	}
+	ended, err := a.service.Logout(c.Request.Context(), auth.LogoutRequest{AccessToken: token, SessionID: web.Param(c, "id"), Address: c.ClientIP()})
+	return a.done(c, ended != "", err)
+}
+
+func (a *api) registerDevice(c *gin.Context) error {
+	var in struct {
+		Provider string `json:"push_provider"`
+		Token    string `json:"push_token"`
+	}
+	if err := web.Bind(c, &in); err != nil {
+		return err
+	}
+	if in.Provider == "" {
+		return refusal.Invalid("push_provider", "is required")
+	}
+	return a.done(c, false, a.service.RegisterDevice(c.Request.Context(), accessOf(c).Claims, in.Provider, in.Token))
+}
+
+func (a *api) unregisterDevice(c *gin.Context) error {
+	return a.done(c, false, a.service.RegisterDevice(c.Request.Context(), accessOf(c).Claims, "", ""))
+}
+
+func (a *api) changePassword(c *gin.Context) error {
+	var in auth.PasswordChange
+	if err := web.Bind(c, &in); err != nil {
+		return err
+	}
+	caller := accessOf(c).Claims
+	err := a.guessing(c, caller.UserID, func() error { return a.service.ChangePassword(c.Request.Context(), actorOf(c), caller, in) })
+	return a.done(c, !in.KeepSession, err)
+}
+
+func (a *api) forgotPassword(c *gin.Context) error {
+	var in struct {
+		Email string `json:"email"`
+	}
+	if err := web.Bind(c, &in); err != nil {
+		return err
+	}
+	if err := a.within(c, rate{byAddress, network(c)}, rate{mailsToAccount, auth.NormalEmail(in.Email)}); err != nil {
+		return err
+	}
+	return web.Answer(c, http.StatusAccepted, nil, a.service.Forgot(c.Request.Context(), in.Email))
+}
+
+func (a *api) resetPassword(c *gin.Context) error {
+	var in struct {
+		Token       string `json:"token"`
+		NewPassword string `json:"new_password"`
+	}
+	if err := web.Bind(c, &in); err != nil {
+		return err
+	}
+	if err := a.within(c, rate{byAddress, network(c)}); err != nil {
+		return err
+	}
+	return web.Answer(c, http.StatusNoContent, nil, a.service.ResetPassword(c.Request.Context(), c.ClientIP(), in.Token, in.NewPassword))
+}

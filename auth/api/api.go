@@ -1,0 +1,144 @@
+// Package api serves the end users' routes, and the middleware that guards them.
+package api
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/gin-gonic/gin"
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/sessionhub/sessionhub/auth"
+	"github.com/sessionhub/sessionhub/internal/gate"
+	"github.com/sessionhub/sessionhub/internal/limit"
+	"github.com/sessionhub/sessionhub/internal/metrics"
+	"github.com/sessionhub/sessionhub/internal/refusal"
+	"github.com/sessionhub/sessionhub/internal/web"
+)
+
+// Config is what the routes are built from.
+type Config struct {
+	Router  *web.Router
+	Service *auth.Service
+	Limiter *limit.Limiter
+	Metrics *metrics.Metrics
+}
+
+type api struct {
+	router  *web.Router
+	service *auth.Service
+	limiter *limit.Limiter
+	checks  *prometheus.CounterVec
+	passed  prometheus.Counter
+}
+
+// An office shares one address, so limits by address are roomy. The tight one
+// is on an account from one address, which can't lock its owner out.
+var (
+	byAddress          = limit.Rule{Name: "address", Count: 600, Period: time.Minute}
+	signupsByAddress   = limit.Rule{Name: "signup", Count: 300, Period: 10 * time.Minute}
+	byInstall          = limit.Rule{Name: "install", Count: 60, Period: time.Minute}
+	guessesFromAddress = limit.Rule{Name: "guesses", Count: 10, Period: 5 * time.Minute}
+	guessesAtAccount   = limit.Rule{Name: "account", Count: 100, Period: time.Hour}
+	refreshesByAddress = limit.Rule{Name: "refresh_address", Count: 6000, Period: time.Minute}
+	refreshesBySession = limit.Rule{Name: "refresh_session", Count: 120, Period: time.Minute}
+	mailsToAccount     = limit.Rule{Name: "mail", Count: 5, Period: time.Hour}
+)
+
+// Mount adds the routes.
+func Mount(config Config) {
+	a := &api{
+		router: config.Router, service: config.Service, limiter: config.Limiter,
+		checks: config.Metrics.Checks, passed: config.Metrics.Checks.WithLabelValues("ok"),
+	}
+	reader := a.require(gate.Demand{})
+	writer := a.require(gate.Demand{Write: true})
+	// An expired account can still see why, secure itself, and leave.
+	anyAccount := a.require(gate.Demand{AllowExpired: true})
+
+	r := config.Router
+	r.Handle("POST /api/v1/auth/signup", web.Public, a.signUp)
+	r.Handle("POST /api/v1/auth/login", web.Public, a.login)
+	r.Handle("POST /api/v1/auth/refresh", web.Public, a.refresh)
+	r.Handle("POST /api/v1/auth/logout", web.Public, a.logout)
+	r.Handle("POST /api/v1/auth/password/change", reader, a.changePassword)
+	r.Handle("POST /api/v1/auth/password/forgot", web.Public, a.forgotPassword)
+	r.Handle("POST /api/v1/auth/password/reset", web.Public, a.resetPassword)
+	r.Handle("ANY /api/v1/auth/verify", a.verify, identityHeaders)
+	r.Handle("POST /api/v1/auth/introspect", a.requireAPIKey, a.introspect)
+	r.Handle("GET /.well-known/jwks.json", web.Public, a.jwks)
+
+	r.Handle("GET /api/v1/me", reader, a.me)
+	r.Handle("PATCH /api/v1/me", writer, a.rename)
+	r.Handle("DELETE /api/v1/me", anyAccount, a.deleteSelf)
+	r.Handle("GET /api/v1/me/status", anyAccount, a.status)
+	r.Handle("GET /api/v1/me/sessions", reader, a.sessions)
+	r.Handle("DELETE /api/v1/me/sessions/:id", anyAccount, a.endSession)
+	r.Handle("PUT /api/v1/me/device", reader, a.registerDevice)
+	r.Handle("DELETE /api/v1/me/device", anyAccount, a.unregisterDevice)
+}
+
+type accessKey struct{}
+
+// require is the middleware: it lets a request through only if the gate does.
+func (a *api) require(demand gate.Demand) web.Guard {
+	demand.Audience = gate.AppOrConsole
+	return func(c *gin.Context) error { return a.check(c, c.Request, demand) }
+}
+
+func (a *api) check(c *gin.Context, request *http.Request, demand gate.Demand) error {
+	token, err := a.router.Token(request, web.AppJar)
+	if err != nil {
+		return err
+	}
+	demand.Platform, demand.AppVersion = c.GetHeader("X-App-Platform"), c.GetHeader("X-App-Version")
+	access, err := a.service.Check(request.Context(), token, &demand)
+	if err != nil {
+		if refused := refusal.From(err); refused != nil {
+			a.checks.WithLabelValues(refused.Code).Inc()
+		}
+		return err
+	}
+	a.passed.Inc()
+	c.Set(accessKey{}, access)
+	return nil
+}
+
+func accessOf(c *gin.Context) gate.Access { return c.MustGet(accessKey{}).(gate.Access) }
+
+func actorOf(c *gin.Context) auth.Actor { return auth.UserActor(accessOf(c).UserID, c.ClientIP()) }
+
+// rate pairs a rule with whom it counts.
+type rate struct {
+	rule    limit.Rule
+	subject string
+}
+
+func (a *api) within(c *gin.Context, rates ...rate) error {
+	for _, r := range rates {
+		if _, err := a.limiter.Take(c.Request.Context(), r.rule, r.subject); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func network(c *gin.Context) string { return limit.Network(c.ClientIP()) }
+
+// guessing runs a check of an account's password within the limits on
+// guesses. The account-wide limit binds only addresses that have already
+// failed, so the owner always gets a try from somewhere else.
+func (a *api) guessing(c *gin.Context, account string, try func() error) error {
+	ctx, pair := c.Request.Context(), account+" "+network(c)
+	fresh, err := a.limiter.Take(ctx, guessesFromAddress, pair)
+	if err == nil && !fresh {
+		_, err = a.limiter.Take(ctx, guessesAtAccount, account)
+	}
+	if err != nil {
+		return err
+	}
+	if err = try(); err == nil {
+		a.limiter.Forgive(ctx, guessesFromAddress, pair)
+	}
+	return err
+}

@@ -1,0 +1,118 @@
+package auth
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/sessionhub/sessionhub/internal/event"
+	"github.com/sessionhub/sessionhub/internal/refusal"
+	"github.com/sessionhub/sessionhub/internal/secret"
+	"github.com/sessionhub/sessionhub/internal/store"
+)
+
+// The scopes of an API key.
+const (
+	// ScopeAdmin allows everything.
+	ScopeAdmin = "admin"
+	// ScopeRead allows every look at users, events and metrics.
+	ScopeRead = "read"
+	// ScopeSessions allows minting, listing and ending sessions.
+	ScopeSessions = "sessions"
+	// ScopeFeed allows following the log.
+	ScopeFeed = "feed"
+)
+
+const (
+	apiKeyPrefix = "shk_"
+	// apiKeyMemory is shorter than the gate remembers a revoked key.
+	apiKeyMemory = time.Minute
+)
+
+var (
+	scopes        = []string{ScopeAdmin, ScopeRead, ScopeSessions, ScopeFeed}
+	errUnknownKey = refusal.New(refusal.AuthRequired, "This API key is not valid.")
+	settingsKey   = &store.APIKey{ID: "ADMIN_KEY", Name: "ADMIN_KEY", Scopes: []string{ScopeAdmin}}
+)
+
+type cachedAPIKey struct {
+	key  *store.APIKey
+	read time.Time
+}
+
+// IsAPIKey tells an API key from an access token, which is a JWT.
+func (s *Service) IsAPIKey(credential string) bool {
+	return strings.Count(credential, ".") != 2 || s.isAdminKey(credential)
+}
+
+func (s *Service) isAdminKey(credential string) bool {
+	return s.config.AdminKey != "" && secret.Equal(credential, s.config.AdminKey)
+}
+
+// CheckAPIKey finds a key, from memory if it was seen lately.
+func (s *Service) CheckAPIKey(ctx context.Context, credential string) (*store.APIKey, error) {
+	if s.isAdminKey(credential) {
+		return settingsKey, nil
+	}
+	if !strings.HasPrefix(credential, apiKeyPrefix) {
+		return nil, errUnknownKey
+	}
+	hash := secret.Hash(credential)
+	cached, known := s.apiKeys.GetIfPresent(hash)
+	if !known || time.Since(cached.read) > apiKeyMemory {
+		read := time.Now()
+		key, err := s.store.Read(ctx).APIKeyByHash(hash)
+		if errors.Is(err, store.ErrNotFound) {
+			return nil, errUnknownKey
+		}
+		if err != nil {
+			return nil, err
+		}
+		cached = cachedAPIKey{key: key, read: read}
+		s.apiKeys.Set(hash, cached)
+	}
+	if err := s.relay.Fresh(ctx); err != nil {
+		return nil, err
+	}
+	if s.gate.APIKeyRevoked(cached.key.ID) {
+		return nil, errUnknownKey
+	}
+	return cached.key, nil
+}
+
+// CreateAPIKey returns a new key and its secret, which is never shown again.
+func (s *Service) CreateAPIKey(ctx context.Context, actor Actor, name string, granted []string) (*store.APIKey, string, error) {
+	if strings.TrimSpace(name) == "" {
+		return nil, "", refusal.Invalid("name", "is required")
+	}
+	if len(granted) == 0 || slices.ContainsFunc(granted, func(scope string) bool { return !slices.Contains(scopes, scope) }) {
+		return nil, "", refusal.Invalid("scopes", "must list one or more of %s", strings.Join(scopes, ", "))
+	}
+	if err := checkLine("name", name, maxName); err != nil {
+		return nil, "", err
+	}
+	credential := apiKeyPrefix + secret.Token()
+	slices.Sort(granted)
+	key := &store.APIKey{ID: secret.ID(), Name: name, Hash: secret.Hash(credential), Scopes: slices.Compact(granted), CreatedAt: s.now()}
+	return key, credential, s.transact(ctx, "", actor, func(c *change) error {
+		c.InsertAPIKey(key)
+		c.note(store.Entry{Kind: "api_key.created", Detail: map[string]any{"key_id": key.ID, "name": name, "scopes": key.Scopes}})
+		return nil
+	})
+}
+
+// RevokeAPIKey ends a key on every node.
+func (s *Service) RevokeAPIKey(ctx context.Context, actor Actor, id string) (Result, error) {
+	return s.revoke(ctx, "api_key.revoked", actor, func(c *change) error {
+		existed, err := c.DeleteAPIKey(id)
+		if !existed {
+			c.refused = refusal.Missing("API key")
+			return err
+		}
+		c.entry.Detail = map[string]any{"key_id": id}
+		c.add(event.Effect{Op: event.RevokeAPIKeys, IDs: []string{id}})
+		return nil
+	})
+}

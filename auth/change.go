@@ -1,0 +1,179 @@
+package auth
+
+import (
+	"context"
+	"errors"
+
+	"github.com/sessionhub/sessionhub/internal/event"
+	"github.com/sessionhub/sessionhub/internal/instant"
+	"github.com/sessionhub/sessionhub/internal/refusal"
+	"github.com/sessionhub/sessionhub/internal/secret"
+	"github.com/sessionhub/sessionhub/internal/store"
+)
+
+// Actor is who asks for a change.
+type Actor struct {
+	// Name is "user:ID", "key:ID", "stripe" or "system".
+	Name    string
+	Address string
+}
+
+var system = Actor{Name: "system"}
+
+// UserActor is a person acting through a session of their own.
+func UserActor(userID, address string) Actor { return Actor{Name: "user:" + userID, Address: address} }
+
+func (a Actor) is(user *store.User) bool { return a.Name == "user:"+user.ID }
+
+// Result is the answer to a call that changes access.
+type Result struct {
+	// EventID is nil if the call found its change already made.
+	EventID       *string `json:"event_id"`
+	SessionsEnded int     `json:"sessions_ended"`
+	Confirmed     bool    `json:"confirmed"`
+}
+
+// change is one transaction in the making. If it gains an effect, it commits
+// with one event in the log and one entry, of the same id, in the audit trail.
+type change struct {
+	*store.Tx
+	now   instant.Time
+	entry store.Entry
+
+	users   []string
+	effects []event.Effect
+	// refused is returned to the caller after the transaction has committed.
+	refused *refusal.Refusal
+}
+
+func (c *change) add(effect event.Effect) { c.effects = append(c.effects, effect) }
+
+// note writes an entry that changes nobody's access, and so takes no lock on the log.
+func (c *change) note(entry store.Entry, userIDs ...string) *store.Entry {
+	entry.ID, entry.At, entry.Address = secret.ID(), c.now, c.entry.Address
+	if entry.Actor == "" {
+		entry.Actor = c.entry.Actor
+	}
+	c.Audit(&entry, userIDs...)
+	return &entry
+}
+
+func (c *change) ending(why *refusal.Refusal) store.Ending {
+	c.entry.Cause, c.entry.Reason = why.Cause, why.Reason
+	return store.Ending{At: c.now, Cause: why.Cause, Reason: why.Reason, EventID: c.entry.ID}
+}
+
+// cutUsers ends every session and refuses every token of locked users.
+func (c *change) cutUsers(ids []string, why *refusal.Refusal) error {
+	ended, err := c.EndSessionsOf(ids, c.ending(why))
+	c.entry.SessionsEnded += int64(ended)
+	c.add(event.Effect{Op: event.CutUsers, IDs: ids, Refusal: why})
+	return err
+}
+
+// endSessions ends live sessions whose users are locked.
+func (c *change) endSessions(ids []string, why *refusal.Refusal) {
+	if len(ids) == 0 {
+		return
+	}
+	if len(ids) == 1 {
+		c.entry.SessionID = ids[0]
+	}
+	c.EndSessions(ids, c.ending(why))
+	c.entry.SessionsEnded += int64(len(ids))
+	c.add(event.Effect{Op: event.EndSessions, IDs: ids, Refusal: why})
+}
+
+// endOthers ends a locked user's sessions, all but one.
+func (c *change) endOthers(userID, keep string, why *refusal.Refusal) error {
+	sessions, err := c.LiveSessions(userID)
+	var others []string
+	for _, session := range sessions {
+		if session.ID != keep {
+			others = append(others, session.ID)
+		}
+	}
+	c.endSessions(others, why)
+	return err
+}
+
+// lockUser locks the one user that the change is about.
+func (c *change) lockUser(ref string) (*store.User, error) {
+	user, err := c.LockUser(normalRef(ref))
+	if err != nil {
+		return nil, missing(err, "user")
+	}
+	c.users = []string{user.ID}
+	return user, nil
+}
+
+// lockSession locks the one session that the change is about.
+func (c *change) lockSession(id string) (*store.Session, *store.User, error) {
+	session, user, err := c.LockSession(id)
+	if err != nil {
+		return nil, nil, missing(err, "session")
+	}
+	c.users = []string{session.UserID}
+	return session, user, nil
+}
+
+type writer func(context.Context, func(*store.Tx) error) (store.Commit, error)
+
+// revoke runs a change that is meant to end access. It waits for the cluster
+// even if it finds nothing to do: it may be the retry of a call that died.
+func (s *Service) revoke(ctx context.Context, kind string, actor Actor, fn func(*change) error) (Result, error) {
+	return s.commit(ctx, s.store.Write, kind, actor, func(c *change) error {
+		c.Confirm()
+		return fn(c)
+	})
+}
+
+// transact runs a change that waits for the cluster only if it has an effect.
+func (s *Service) transact(ctx context.Context, kind string, actor Actor, fn func(*change) error) error {
+	_, err := s.commit(ctx, s.store.Write, kind, actor, fn)
+	return err
+}
+
+func (s *Service) commit(ctx context.Context, write writer, kind string, actor Actor, fn func(*change) error) (Result, error) {
+	var c *change
+	commit, err := write(ctx, func(tx *store.Tx) error {
+		now := s.now()
+		c = &change{Tx: tx, now: now, entry: store.Entry{ID: secret.ID(), At: now, Kind: kind, Actor: actor.Name, Address: actor.Address}}
+		if err := fn(c); err != nil || len(c.effects) == 0 {
+			return err
+		}
+		tx.Audit(&c.entry, c.users...)
+		tx.Append(&event.Event{ID: c.entry.ID, Kind: c.entry.Kind, At: now, KeepUntil: now.Add(s.config.AccessTTL), Effects: c.effects})
+		return nil
+	})
+	if taken, ok := errors.AsType[*store.DuplicateError](err); ok {
+		return Result{}, &refusal.Refusal{Code: refusal.Conflict, Field: taken.Field, Message: "An account with this " + taken.Field + " already exists."}
+	}
+	if err != nil {
+		return Result{}, err
+	}
+
+	result := Result{SessionsEnded: int(c.entry.SessionsEnded), Confirmed: true}
+	if commit.Event != nil {
+		result.EventID = &commit.Event.ID
+	}
+	switch {
+	case commit.Head.Seq == 0:
+	case actor == system:
+		// Nobody awaits a worker's answer, and a dead node must not hold up the next deadline.
+		s.relay.Announce(commit)
+	default:
+		result.Confirmed = s.relay.Spread(commit)
+	}
+	if c.refused != nil {
+		return result, c.refused
+	}
+	return result, nil
+}
+
+func missing(err error, thing string) error {
+	if errors.Is(err, store.ErrNotFound) {
+		return refusal.Missing(thing)
+	}
+	return err
+}

@@ -1,0 +1,120 @@
+package auth
+
+import (
+	"context"
+	"errors"
+
+	"github.com/sessionhub/sessionhub/internal/gate"
+	"github.com/sessionhub/sessionhub/internal/refusal"
+	"github.com/sessionhub/sessionhub/internal/secret"
+	"github.com/sessionhub/sessionhub/internal/store"
+)
+
+// LogoutRequest ends some of the caller's own sessions.
+type LogoutRequest struct {
+	RefreshToken string `json:"refresh_token"`
+	SessionID    string `json:"session_id"`
+	// Scope is "this" (or empty), "others" or "all".
+	Scope string `json:"scope"`
+
+	AccessToken string `json:"-"`
+	Address     string `json:"-"`
+}
+
+// caller is the session behind a logout.
+type caller struct {
+	sessionID string
+	// refreshHash is set if the session must be checked to hold that token now.
+	refreshHash string
+	// limited says why the credential is good for ending its own session alone.
+	limited *refusal.Refusal
+}
+
+// Logout ends sessions, and returns the id of the caller's own if that is over.
+// Any token that a session ever issued can end that session; only a live one
+// can end others.
+func (s *Service) Logout(ctx context.Context, in LogoutRequest) (signedOut string, err error) {
+	switch {
+	case in.Scope != "" && in.Scope != "this" && in.Scope != "others" && in.Scope != "all":
+		return "", refusal.Invalid("scope", "must be this, others or all")
+	case in.SessionID != "" && in.Scope != "" && in.Scope != "this":
+		return "", refusal.Invalid("session_id", "can't be combined with the scope %s", in.Scope)
+	}
+	who, err := s.identify(ctx, in)
+	if err != nil {
+		return "", err
+	}
+	ownOnly := in.Scope != "others" && in.Scope != "all" && (in.SessionID == "" || in.SessionID == who.sessionID)
+
+	_, err = s.revoke(ctx, "session.signed_out", Actor{Address: in.Address}, func(c *change) error {
+		session, user, err := c.LockSession(who.sessionID)
+		if errors.Is(err, store.ErrNotFound) || err == nil && session.EndedAt != 0 {
+			signedOut = who.sessionID
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		c.users, c.entry.Actor = []string{user.ID}, UserActor(user.ID, "").Name
+		if end, _ := session.Deadline(); !ownOnly {
+			switch {
+			case who.limited != nil:
+				return who.limited
+			case c.now >= end, who.refreshHash != "" && !secret.Equal(who.refreshHash, session.RefreshHash):
+				return errInvalidToken
+			}
+		}
+
+		elsewhere := refusal.For(refusal.SessionRevoked)
+		switch {
+		case ownOnly:
+		case in.SessionID != "":
+			return c.endOwned(user.ID, in.SessionID, elsewhere)
+		default:
+			if err := c.endOthers(user.ID, session.ID, elsewhere); err != nil || in.Scope == "others" {
+				return err
+			}
+		}
+		signedOut = session.ID
+		c.endSessions([]string{session.ID}, refusal.For(refusal.SignedOut))
+		return nil
+	})
+	if err != nil {
+		return "", err
+	}
+	return signedOut, nil
+}
+
+func (s *Service) identify(ctx context.Context, in LogoutRequest) (caller, error) {
+	if token, ok := s.refresh.parse(in.RefreshToken); ok {
+		return caller{sessionID: token.sessionID, refreshHash: secret.Hash(token.text)}, nil
+	}
+	if in.AccessToken == "" && in.RefreshToken != "" {
+		return caller{}, errInvalidToken
+	}
+	if err := s.relay.Fresh(ctx); err != nil {
+		return caller{}, err
+	}
+	// At time zero no token has expired.
+	claims, refused := s.gate.Verify(in.AccessToken, 0)
+	if refused != nil {
+		return caller{}, refused
+	}
+	_, limited := s.gate.Check(in.AccessToken, s.now(), &gate.Demand{Audience: gate.AppOrConsole, AllowExpired: true})
+	return caller{sessionID: claims.SessionID, limited: limited}, nil
+}
+
+// endOwned answers alike for another person's session and for none.
+func (c *change) endOwned(userID, sessionID string, why *refusal.Refusal) error {
+	session, err := c.Session(sessionID)
+	if err == nil && session.UserID != userID {
+		err = store.ErrNotFound
+	}
+	if err != nil {
+		return missing(err, "session")
+	}
+	if session.EndedAt == 0 {
+		c.endSessions([]string{sessionID}, why)
+	}
+	return nil
+}

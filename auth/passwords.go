@@ -1,0 +1,193 @@
+package auth
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/sessionhub/sessionhub/internal/gate"
+	"github.com/sessionhub/sessionhub/internal/refusal"
+	"github.com/sessionhub/sessionhub/internal/secret"
+	"github.com/sessionhub/sessionhub/internal/store"
+)
+
+const (
+	resetPurpose  = "reset"
+	resetLifetime = time.Hour
+)
+
+// PasswordChange is a signed-in user's request for a new password.
+type PasswordChange struct {
+	CurrentPassword string `json:"current_password"`
+	NewPassword     string `json:"new_password"`
+	KeepSession     bool   `json:"keep_session"`
+}
+
+var (
+	errWrongPassword = refusal.New(refusal.WrongPassword, "That is not your current password.")
+	errSpentLink     = &refusal.Refusal{Code: refusal.InvalidRequest, Field: "token", Message: "This link has expired or has already been used. Ask for a new one."}
+)
+
+// withPassword runs a change for a caller who proves their password, provided
+// that neither it nor their session has gone by the time the user is locked.
+// An account without a password has nothing to prove, where optional is set.
+func (s *Service) withPassword(ctx context.Context, caller *gate.Claims, plain string, optional bool) (func(*change) (*store.User, error), error) {
+	seen, err := s.store.Read(ctx).User(caller.UserID)
+	if err != nil {
+		return nil, goneIfMissing(err)
+	}
+	if seen.PasswordHash != "" || !optional {
+		if right, err := s.hasher.Verify(ctx, seen.PasswordHash, plain); !right {
+			return nil, firstError(err, errWrongPassword)
+		}
+	}
+	return func(c *change) (*store.User, error) {
+		_, user, err := c.lockCaller(caller)
+		if err == nil && user.PasswordHash != seen.PasswordHash {
+			err = errWrongPassword
+		}
+		return user, err
+	}, nil
+}
+
+// lockCaller locks the session behind a token, which may have ended since its check.
+func (c *change) lockCaller(caller *gate.Claims) (*store.Session, *store.User, error) {
+	session, user, err := c.LockSession(caller.SessionID)
+	if errors.Is(err, store.ErrNotFound) {
+		return nil, nil, errInvalidToken
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	if refused := endedRefusal(session, user, c.now); refused != nil {
+		return nil, nil, refused
+	}
+	c.users = []string{user.ID}
+	return session, user, nil
+}
+
+// ChangePassword sets a new password and ends the user's sessions.
+func (s *Service) ChangePassword(ctx context.Context, actor Actor, caller *gate.Claims, in PasswordChange) error {
+	if err := checkNewPassword("new_password", in.NewPassword); err != nil {
+		return err
+	}
+	lock, err := s.withPassword(ctx, caller, in.CurrentPassword, false)
+	if err != nil {
+		return err
+	}
+	hash, err := s.hasher.Hash(ctx, in.NewPassword)
+	if err != nil {
+		return err
+	}
+	keep := ""
+	if in.KeepSession {
+		keep = caller.SessionID
+	}
+	_, err = s.revoke(ctx, "", actor, func(c *change) error {
+		user, err := lock(c)
+		if err != nil {
+			return err
+		}
+		return c.setPassword(user, hash, keep)
+	})
+	return err
+}
+
+// DeleteSelf erases the caller's account.
+func (s *Service) DeleteSelf(ctx context.Context, caller *gate.Claims, plain string) error {
+	lock, err := s.withPassword(ctx, caller, plain, true)
+	if err != nil {
+		return err
+	}
+	_, err = s.revoke(ctx, "user.deleted", UserActor(caller.UserID, ""), func(c *change) error {
+		user, err := lock(c)
+		if err != nil {
+			return err
+		}
+		if user.IsOperator() {
+			return errSelf
+		}
+		return s.erase(c, user, "")
+	})
+	return err
+}
+
+func (c *change) setPassword(user *store.User, hash, keepSession string) error {
+	user.PasswordHash = hash
+	err := c.announcePassword(user, keepSession)
+	c.SaveUser(user)
+	return err
+}
+
+// announcePassword ends what the old password opened. The caller saves the user.
+func (c *change) announcePassword(user *store.User, keepSession string) (err error) {
+	const kind = "user.password_changed"
+	c.entry.Kind = kind
+	c.VoidTickets(user.ID)
+	switch why := refusal.For(refusal.PasswordChanged); {
+	case keepSession != "":
+		err = c.endOthers(user.ID, keepSession, why)
+	case user.StatusAt(c.now) == store.Active:
+		user.TokenVersion++
+		err = c.cutUsers(c.users, why)
+	}
+	if len(c.effects) == 0 {
+		c.note(store.Entry{Kind: kind}, user.ID)
+	}
+	return err
+}
+
+// Forgot queues a reset mail. The address is looked up only when the mail is
+// composed, so neither the answer nor its timing depends on whether it exists.
+func (s *Service) Forgot(ctx context.Context, typed string) error {
+	email, err := checkEmail(typed)
+	if err != nil {
+		return err
+	}
+	return s.store.Do(ctx, func(tx *store.Tx) error {
+		tx.Enqueue(MailQueue, "", mailJob{Kind: resetMail, SealedEmail: s.mailKey().Seal([]byte(email))}, s.now())
+		return nil
+	})
+}
+
+// ResetPassword spends the token of a reset link.
+func (s *Service) ResetPassword(ctx context.Context, address, token, newPassword string) error {
+	if err := checkNewPassword("new_password", newPassword); err != nil {
+		return err
+	}
+	ticket, err := s.store.Read(ctx).Ticket(secret.Hash(token), resetPurpose, s.now())
+	if err != nil {
+		return spentIfMissing(err)
+	}
+	hash, err := s.hasher.Hash(ctx, newPassword)
+	if err != nil {
+		return err
+	}
+	_, err = s.revoke(ctx, "", UserActor(ticket.UserID, address), func(c *change) error {
+		user, err := c.LockUser(ticket.UserID)
+		if err == nil {
+			_, err = c.SpendTicket(ticket.Hash, resetPurpose, c.now)
+		}
+		if err != nil {
+			return spentIfMissing(err)
+		}
+		c.users = []string{user.ID}
+		return c.setPassword(user, hash, "")
+	})
+	return err
+}
+
+func spentIfMissing(err error) error {
+	if errors.Is(err, store.ErrNotFound) {
+		return errSpentLink
+	}
+	return err
+}
+
+// issueTicket queues a single-use secret, and returns it.
+func issueTicket(c *change, ticket store.Ticket, lifetime time.Duration) string {
+	token := secret.Token()
+	ticket.Hash, ticket.ExpiresAt = secret.Hash(token), c.now.Add(lifetime)
+	c.InsertTicket(&ticket)
+	return token
+}

@@ -1,0 +1,235 @@
+package auth
+
+import (
+	"context"
+	"slices"
+
+	"github.com/sessionhub/sessionhub/internal/event"
+	"github.com/sessionhub/sessionhub/internal/gate"
+	"github.com/sessionhub/sessionhub/internal/instant"
+	"github.com/sessionhub/sessionhub/internal/refusal"
+	"github.com/sessionhub/sessionhub/internal/store"
+)
+
+const maxBulk = 10_000
+
+// Sanction is an operator's action on whole accounts.
+type Sanction struct {
+	// Action is "ban", "disable", "logout" or "restore".
+	Action string `json:"action"`
+	Reason string `json:"reason"`
+	// Until or Duration makes a ban end by itself.
+	Until    instant.Time      `json:"until"`
+	Duration *instant.Duration `json:"duration"`
+}
+
+var sanctionKinds = map[string]string{
+	"ban": "user.banned", "disable": "user.disabled", "logout": "user.logged_out", "restore": "user.restored",
+}
+
+var errSelf = refusal.New(refusal.Forbidden, "Operators can't ban, disable, delete or demote themselves. Ask another operator.")
+
+func (in *Sanction) check(now instant.Time) error {
+	if sanctionKinds[in.Action] == "" {
+		return refusal.Invalid("action", "must be ban, disable, logout or restore")
+	}
+	field := "until"
+	if in.Duration != nil {
+		if in.Until != 0 {
+			return refusal.Invalid("duration", "can't be combined with until")
+		}
+		field, in.Until = "duration", now.Add(in.Duration.Std())
+	}
+	switch {
+	case in.Until != 0 && in.Action != "ban":
+		return refusal.Invalid(field, "applies only to a ban")
+	case in.Until != 0 && in.Until <= now:
+		return refusal.Invalid(field, "must end in the future")
+	}
+	return checkReason(in.Reason)
+}
+
+// Apply takes an action on one user.
+func (s *Service) Apply(ctx context.Context, actor Actor, ref string, in Sanction) (Result, error) {
+	if err := in.check(s.now()); err != nil {
+		return Result{}, err
+	}
+	return s.revoke(ctx, sanctionKinds[in.Action], actor, func(c *change) error {
+		user, err := c.lockUser(ref)
+		if err != nil {
+			return err
+		}
+		return c.sanction(actor, []*store.User{user}, in)
+	})
+}
+
+// ApplyToMany takes an action on many users in one event, and returns the
+// references that named nobody.
+func (s *Service) ApplyToMany(ctx context.Context, actor Actor, refs []string, in Sanction) (result Result, unknown []string, err error) {
+	if err := in.check(s.now()); err != nil {
+		return Result{}, nil, err
+	}
+	if len(refs) == 0 || len(refs) > maxBulk {
+		return Result{}, nil, refusal.Invalid("user_ids", "must list from 1 to %d users", maxBulk)
+	}
+	normal := make([]string, len(refs))
+	for i, ref := range refs {
+		normal[i] = normalRef(ref)
+	}
+	result, err = s.revoke(ctx, sanctionKinds[in.Action], actor, func(c *change) error {
+		users, err := c.LockUsers(normal)
+		if err != nil {
+			return err
+		}
+		found := make(map[string]bool, len(users))
+		for _, user := range users {
+			found[user.ID] = true
+			found["external:"+user.ExternalID], found["email:"+user.Email] = user.ExternalID != "", user.Email != ""
+		}
+		unknown = []string{}
+		for i, ref := range normal {
+			if !found[ref] {
+				unknown = append(unknown, refs[i])
+			}
+		}
+		return c.sanction(actor, users, in)
+	})
+	return result, unknown, err
+}
+
+func (c *change) sanction(actor Actor, users []*store.User, in Sanction) error {
+	status := map[string]string{"ban": refusal.Banned, "disable": refusal.Disabled}[in.Action]
+	if status != "" && slices.ContainsFunc(users, actor.is) {
+		return errSelf
+	}
+	c.users = nil
+	for _, user := range users {
+		var changes bool
+		switch in.Action {
+		case "restore":
+			changes = user.Status != store.Active
+		case "logout":
+			// A banned user has no sessions, and their tokens must go on saying why.
+			changes = user.StatusAt(c.now) == store.Active
+		default:
+			changes = user.Status != status || user.StatusReason != in.Reason || user.StatusUntil != in.Until
+		}
+		if changes {
+			c.users = append(c.users, user.ID)
+		}
+	}
+	switch {
+	case len(c.users) == 0:
+		return nil
+	case in.Action == "restore":
+		c.entry.Reason = in.Reason
+		c.lift(c.users)
+		return nil
+	case in.Action == "logout":
+		c.RaiseTokenVersion(c.users)
+		return c.cutUsers(c.users, refusal.Explained(refusal.SessionRevoked, in.Reason, 0))
+	}
+	if in.Until != 0 {
+		c.entry.Detail = map[string]any{"until": in.Until}
+	}
+	c.SetStatus(c.users, status, in.Reason, in.Until)
+	return c.cutUsers(c.users, refusal.Explained(status, in.Reason, in.Until))
+}
+
+func (c *change) lift(userIDs []string) {
+	c.SetStatus(userIDs, store.Active, "", 0)
+	c.add(event.Effect{Op: event.LiftUsers, IDs: userIDs})
+}
+
+// RevokeSession ends one session.
+func (s *Service) RevokeSession(ctx context.Context, actor Actor, sessionID, reason string) (Result, error) {
+	if err := checkReason(reason); err != nil {
+		return Result{}, err
+	}
+	return s.revoke(ctx, "session.revoked", actor, func(c *change) error {
+		session, _, err := c.lockSession(sessionID)
+		if err == nil && session.EndedAt == 0 {
+			c.endSessions([]string{session.ID}, refusal.Explained(refusal.SessionRevoked, reason, 0))
+		}
+		return err
+	})
+}
+
+// DenyToken refuses one access token, and leaves its session alive.
+func (s *Service) DenyToken(ctx context.Context, actor Actor, tokenID, reason string) (Result, error) {
+	if tokenID == "" {
+		return Result{}, refusal.Invalid("jti", "is required")
+	}
+	if err := firstError(checkLine("jti", tokenID, maxID), checkReason(reason)); err != nil {
+		return Result{}, err
+	}
+	return s.revoke(ctx, "token.revoked", actor, func(c *change) error {
+		session, _, err := c.LockSession(gate.SessionOf(tokenID))
+		if err == nil && session.ID == tokenID {
+			return refusal.Invalid("jti", "is a session's id; give the jti claim of an access token")
+		}
+		if err != nil || session.EndedAt != 0 {
+			return missing(err, "token")
+		}
+		c.users, c.entry.SessionID = []string{session.UserID}, session.ID
+		c.entry.Cause, c.entry.Reason = refusal.TokenDenied, reason
+		c.add(event.Effect{Op: event.DenyTokens, IDs: []string{tokenID}, Refusal: refusal.Explained(refusal.TokenDenied, reason, 0)})
+		return nil
+	})
+}
+
+// LogoutEveryone ends every session, the operators' too.
+func (s *Service) LogoutEveryone(ctx context.Context, actor Actor, reason string) (Result, error) {
+	if err := checkReason(reason); err != nil {
+		return Result{}, err
+	}
+	return s.commit(ctx, s.store.WriteLong, "all.logged_out", actor, func(c *change) error {
+		why := refusal.Explained(refusal.SessionRevoked, reason, 0)
+		c.LockAllUsers()
+		ended, err := c.EndAllSessions(c.ending(why))
+		c.entry.SessionsEnded = int64(ended)
+		c.add(event.Effect{Op: event.CutAll, Refusal: why})
+		return err
+	})
+}
+
+// Delete erases an account. Only ids stay, so that its devices can learn why.
+func (s *Service) Delete(ctx context.Context, actor Actor, ref, reason string) (Result, error) {
+	if err := checkReason(reason); err != nil {
+		return Result{}, err
+	}
+	var absent error
+	result, err := s.revoke(ctx, "user.deleted", actor, func(c *change) error {
+		user, err := c.lockUser(ref)
+		if refusal.From(err) != nil {
+			// Answer only after the wait: this may be the retry of a deletion that died.
+			absent = err
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		if actor.is(user) {
+			return errSelf
+		}
+		return s.erase(c, user, reason)
+	})
+	return result, firstError(err, absent)
+}
+
+func (s *Service) erase(c *change, user *store.User, reason string) error {
+	if err := c.cutUsers([]string{user.ID}, refusal.Explained(refusal.Deleted, reason, 0)); err != nil {
+		return err
+	}
+	if user.ExternalID != "" {
+		// A backend needs it to erase its own copy of the account.
+		c.entry.Detail = map[string]any{"external_id": user.ExternalID}
+	}
+	if s.Hooks.Deleting != nil {
+		if err := s.Hooks.Deleting(c.Tx, user); err != nil {
+			return err
+		}
+	}
+	c.EraseUser(user.ID, refusal.Deleted)
+	return nil
+}

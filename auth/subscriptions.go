@@ -1,0 +1,114 @@
+package auth
+
+import (
+	"context"
+	"reflect"
+	"strings"
+
+	"github.com/sessionhub/sessionhub/internal/event"
+	"github.com/sessionhub/sessionhub/internal/gate"
+	"github.com/sessionhub/sessionhub/internal/instant"
+	"github.com/sessionhub/sessionhub/internal/plan"
+	"github.com/sessionhub/sessionhub/internal/refusal"
+	"github.com/sessionhub/sessionhub/internal/store"
+)
+
+// SubscriptionFields replace a user's subscription, whole.
+type SubscriptionFields struct {
+	Plan        string       `json:"plan"`
+	TrialEnds   instant.Time `json:"trial_ends"`
+	PlanExpires instant.Time `json:"plan_expires"`
+	Beta        bool         `json:"beta"`
+	// SetupComplete is true when nil.
+	SetupComplete *bool `json:"setup_complete"`
+}
+
+func (s *Service) checkSubscription(in SubscriptionFields) (plan.Subscription, error) {
+	if in.Plan != "" && !s.plans.Knows(in.Plan) {
+		return plan.Subscription{}, refusal.Invalid("plan", "must be one of %s", strings.Join(s.plans.Plans, ", "))
+	}
+	return plan.Subscription{
+		Plan: in.Plan, TrialEnds: in.TrialEnds, PlanExpires: in.PlanExpires, Beta: in.Beta,
+		SetupPending: in.SetupComplete != nil && !*in.SetupComplete,
+	}, nil
+}
+
+// Subscription shows the caller's subscription, from memory.
+func (s *Service) Subscription(caller *gate.Claims) plan.View {
+	return s.gate.Subscription(caller, s.now())
+}
+
+// SetSubscription replaces a user's subscription. It holds for the tokens that are already out.
+func (s *Service) SetSubscription(ctx context.Context, actor Actor, ref string, in SubscriptionFields) (Result, error) {
+	subscription, err := s.checkSubscription(in)
+	if err != nil {
+		return Result{}, err
+	}
+	return s.revoke(ctx, "", actor, func(c *change) error {
+		user, err := c.lockUser(ref)
+		if err == nil {
+			s.announceSubscription(c, user, subscription)
+		}
+		return err
+	})
+}
+
+// Bill runs a billing provider's bookkeeping and its result in one
+// transaction. Books returns a user that it has locked, with all that the
+// provider now grants them, or no user.
+func (s *Service) Bill(ctx context.Context, actor Actor, books func(*store.Tx) (*store.User, []plan.Grant, error)) error {
+	_, err := s.revoke(ctx, "", actor, func(c *change) error {
+		user, grants, err := books(c.Tx)
+		if err == nil && user != nil {
+			subscription := user.Subscription
+			subscription.Billed = grants
+			s.announceSubscription(c, user, subscription)
+		}
+		return err
+	})
+	return err
+}
+
+func (s *Service) announceSubscription(c *change, user *store.User, subscription plan.Subscription) {
+	if reflect.DeepEqual(user.Subscription, subscription) {
+		return
+	}
+	// A lapse that is due but unannounced has told no device yet.
+	told := s.lockOut(user, c.now) != nil && user.LapsesAt == 0
+	s.setSubscription(user, subscription, c.now)
+	c.SaveUser(user)
+
+	effect := event.Effect{Op: event.SetSubscription, IDs: []string{user.ID}, Subscription: &subscription}
+	if refused := s.lockOut(user, c.now); refused != nil && !told {
+		effect.Refusal, c.entry.Cause = refused, refused.Cause
+	}
+	c.users, c.entry.Kind = effect.IDs, "subscription.changed"
+	c.entry.Detail = map[string]any{"subscription": s.plans.Describe(&subscription, user.IsOperator(), c.now)}
+	c.add(effect)
+}
+
+func (s *Service) lockOut(user *store.User, now instant.Time) *refusal.Refusal {
+	return s.plans.LockOut(s.plans.Judge(&user.Subscription, user.IsOperator(), now))
+}
+
+// setSubscription also sets the deadlines that the worker watches.
+func (s *Service) setSubscription(user *store.User, subscription plan.Subscription, now instant.Time) {
+	before, _ := s.plans.Last(&user.Subscription)
+	last, ends := s.plans.Last(&subscription)
+	user.Subscription = subscription
+	s.scheduleLapse(user, now)
+	switch {
+	case !ends || last.RenewsBy != 0 || last.Ends <= now:
+		user.WarnAbout = 0
+	case last.Ends != before.Ends || before.RenewsBy != 0:
+		user.WarnAbout = last.Ends
+	}
+}
+
+// scheduleLapse leaves the grace period out, so that a new setting applies to stored users.
+func (s *Service) scheduleLapse(user *store.User, now instant.Time) {
+	user.LapsesAt = 0
+	if changes := s.plans.Judge(&user.Subscription, false, now).Changes; changes != 0 {
+		user.LapsesAt = changes.Add(-s.plans.Grace)
+	}
+}
