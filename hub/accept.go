@@ -1,0 +1,132 @@
+package hub
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/coder/websocket"
+
+	"github.com/sessionhub/sessionhub/internal/refusal"
+)
+
+const (
+	// Past either limit a new socket is closed with 1013; past twice that it is not even accepted.
+	maxStrangers          = 4096
+	maxStrangersByAddress = 256
+
+	maxMessageBytes = 8 << 10
+	// bufferBytes replaces net/http's pair of 4 KiB buffers, which an idle socket would hold for life.
+	bufferBytes = 128
+)
+
+// Accept upgrades a device's request, and returns while the socket lives on.
+// A token from the upgrade's header stands in for the first auth message.
+func (h *Hub) Accept(w http.ResponseWriter, r *http.Request, address, token string) error {
+	if !h.allowsOrigin(r) {
+		return refusal.New(refusal.Forbidden, "This origin may not open a socket. It is not in ALLOWED_ORIGINS.")
+	}
+	if err := checkUpgrade(r); err != nil {
+		return err
+	}
+	crowded, err := h.admit(address)
+	if err != nil {
+		return err
+	}
+	s := &socket{hub: h, address: address, opened: time.Now(), allowance: messageBurst}
+	s.conn, err = websocket.Accept(smallBuffers{w}, r, &websocket.AcceptOptions{
+		InsecureSkipVerify: true, // The origin was checked above.
+		OnPingReceived:     func(context.Context, []byte) bool { return s.spend() },
+		OnPongReceived:     func(context.Context, []byte) { s.spend() },
+	})
+	if err != nil {
+		h.file(s, nil)
+		h.running.Done()
+		return nil //nolint:nilerr // The library has answered the request.
+	}
+	s.conn.SetReadLimit(maxMessageBytes)
+
+	s.mu.Lock()
+	s.timer = time.AfterFunc(authTimeout, s.wake)
+	h.mu.Lock()
+	h.sockets[s] = struct{}{}
+	draining := h.draining
+	h.mu.Unlock()
+	switch {
+	case draining:
+		s.close(closeRestarting, "restarting")
+	case crowded:
+		s.close(closeTryLater, "too many sockets are waiting to authenticate")
+	}
+	s.mu.Unlock()
+
+	if token != "" {
+		s.authenticate(clientMessage{Token: token, Platform: r.Header.Get("X-App-Platform"), AppVersion: r.Header.Get("X-App-Version")})
+	}
+	// The handler returns, so that its deep stack and the request are freed.
+	go s.read()
+	return nil
+}
+
+func checkUpgrade(r *http.Request) error {
+	if !strings.EqualFold(r.Header.Get("Upgrade"), "websocket") {
+		return refusal.New(refusal.InvalidRequest, "This route needs a WebSocket upgrade. A proxy must pass on the Upgrade and Connection headers.")
+	}
+	return nil
+}
+
+func (h *Hub) allowsOrigin(r *http.Request) bool {
+	origin := strings.ToLower(r.Header.Get("Origin"))
+	if origin == "" || slices.Contains(h.config.Origins, origin) {
+		return true
+	}
+	parsed, err := url.Parse(origin)
+	return err == nil && strings.EqualFold(parsed.Host, r.Host)
+}
+
+// admit counts a new socket, as a stranger and among what Drain waits for.
+func (h *Hub) admit(address string) (crowded bool, err error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.draining || h.strangerTotal >= 2*maxStrangers || h.strangers[address] >= 2*maxStrangersByAddress {
+		return false, refusal.Busy()
+	}
+	h.countStranger(address, 1)
+	h.running.Add(1)
+	return h.strangerTotal > maxStrangers || h.strangers[address] > maxStrangersByAddress, nil
+}
+
+type smallBuffers struct{ http.ResponseWriter }
+
+// WriteHeaderNow is how the library makes Gin send the 101 before the hijack.
+func (w smallBuffers) WriteHeaderNow() {
+	if lazy, ok := w.ResponseWriter.(interface{ WriteHeaderNow() }); ok {
+		lazy.WriteHeaderNow()
+	}
+}
+
+func (w smallBuffers) Hijack() (net.Conn, *bufio.ReadWriter, error) {
+	conn, buffers, err := http.NewResponseController(w.ResponseWriter).Hijack()
+	if err != nil {
+		return nil, nil, err
+	}
+	// A quick client's first frames may already be in net/http's buffer.
+	if early, _ := buffers.Peek(buffers.Reader.Buffered()); len(early) > 0 {
+		conn = &resumedConn{Conn: conn, reader: io.MultiReader(bytes.NewReader(bytes.Clone(early)), conn)}
+	}
+	return conn, bufio.NewReadWriter(bufio.NewReaderSize(conn, bufferBytes), bufio.NewWriterSize(conn, bufferBytes)), nil
+}
+
+type resumedConn struct {
+	net.Conn
+	reader io.Reader
+}
+
+func (c *resumedConn) Read(p []byte) (int, error) { return c.reader.Read(p) }
