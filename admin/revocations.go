@@ -1,0 +1,74 @@
+package admin
+
+import (
+	"net/http"
+
+	"github.com/gin-gonic/gin"
+
+	"github.com/sessionhub/sessionhub/auth"
+	"github.com/sessionhub/sessionhub/internal/refusal"
+	"github.com/sessionhub/sessionhub/internal/web"
+)
+
+// maxBulkBody fits 10,000 long external ids.
+const maxBulkBody = 4 << 20
+
+type reasoned struct {
+	Reason string `json:"reason"`
+}
+
+func (a *admin) sanction(action string) web.Handler {
+	return func(c *gin.Context) error {
+		return act(c, func(in auth.Sanction) (auth.Result, error) {
+			if in.Action != "" {
+				return auth.Result{}, refusal.Invalid("action", "is not a field of this request")
+			}
+			in.Action = action
+			return a.config.Service.Apply(c.Request.Context(), actorOf(c), web.Param(c, "id"), in)
+		})
+	}
+}
+
+func (a *admin) bulk(c *gin.Context) (err error) {
+	var in struct {
+		auth.Sanction
+		UserIDs []string `json:"user_ids"`
+	}
+	if err := web.BindStrict(c, &in, maxBulkBody); err != nil {
+		return err
+	}
+	var out struct {
+		auth.Result
+		NotFound []string `json:"not_found"`
+	}
+	out.Result, out.NotFound, err = a.config.Service.ApplyToMany(c.Request.Context(), actorOf(c), in.UserIDs, in.Sanction)
+	return web.Answer(c, http.StatusOK, out, err)
+}
+
+func (a *admin) deleteUser(c *gin.Context) error {
+	return act(c, func(in reasoned) (auth.Result, error) {
+		return a.config.Service.Delete(c.Request.Context(), actorOf(c), web.Param(c, "id"), in.Reason)
+	})
+}
+
+func (a *admin) logoutEveryone(c *gin.Context) error {
+	return act(c, func(in reasoned) (auth.Result, error) {
+		return a.config.Service.LogoutEveryone(c.Request.Context(), actorOf(c), in.Reason)
+	})
+}
+
+func (a *admin) revokeSession(c *gin.Context) error {
+	return act(c, func(in reasoned) (auth.Result, error) {
+		return a.config.Service.RevokeSession(c.Request.Context(), actorOf(c), web.Param(c, "id"), in.Reason)
+	})
+}
+
+func (a *admin) denyToken(c *gin.Context) error {
+	type denial struct {
+		TokenID string `json:"jti"`
+		reasoned
+	}
+	return act(c, func(in denial) (auth.Result, error) {
+		return a.config.Service.DenyToken(c.Request.Context(), actorOf(c), in.TokenID, in.Reason)
+	})
+}

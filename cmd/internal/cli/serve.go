@@ -1,0 +1,70 @@
+package cli
+
+import (
+	"context"
+	"log/slog"
+	"path/filepath"
+
+	"github.com/sessionhub/sessionhub/cmd/internal/node"
+	"github.com/sessionhub/sessionhub/cmd/internal/settings"
+	"github.com/sessionhub/sessionhub/internal/instant"
+)
+
+type serveCommand struct {
+	settings.Settings
+}
+
+// checked warns of misspelt variables, and checks the settings.
+func (c *console) checked(s *settings.Settings) error {
+	for _, warning := range c.source.Warnings() {
+		c.warnf("sessionhub: warning: %s", warning)
+	}
+	return s.Check()
+}
+
+func (cmd *serveCommand) Run(ctx context.Context, c *console) error {
+	if err := c.checked(&cmd.Settings); err != nil {
+		return err
+	}
+	options := &slog.HandlerOptions{Level: cmd.LogLevel}
+	log := slog.New(slog.NewTextHandler(c.err, options))
+	if cmd.LogFormat == "json" {
+		log = slog.New(slog.NewJSONHandler(c.err, options))
+	}
+	adminKey := "$" + settings.Prefix + "ADMIN_KEY"
+	if cmd.AdminKey == "" && cmd.DatabaseURL == "" {
+		adminKey = "$(cat " + filepath.Join(cmd.DataDir, node.AdminKeyFile) + ")"
+	}
+
+	running, err := node.Start(ctx, &cmd.Settings, instant.Now, log)
+	if err != nil {
+		return err
+	}
+	defer running.Stop()
+	cmd.greet(c, running, adminKey)
+
+	select {
+	case <-ctx.Done():
+		log.Info("stopping")
+		return nil
+	case err := <-running.Failed:
+		return err
+	}
+}
+
+func (cmd *serveCommand) greet(c *console, running *node.Node, adminKey string) {
+	storage := "SQLite in " + cmd.DataDir
+	switch {
+	case cmd.RedisURL != "":
+		storage = "PostgreSQL and Redis"
+	case cmd.DatabaseURL != "":
+		storage = "PostgreSQL, without Redis"
+	}
+	c.printf("sessionhub is listening on %s (%s)", running.URL, storage)
+	c.printf("\nSign up, then ban that user:")
+	c.printf(`  curl %s/api/v1/auth/signup -d '{"email":"ada@example.com","password":"correct horse"}'`, running.BaseURL())
+	c.printf(`  curl %s/api/v1/admin/users/ada@example.com/ban -H "Authorization: Bearer %s" -d '{"reason":"spam"}'`, running.BaseURL(), adminKey)
+	if running.SetupLink != "" {
+		c.printf("\nCreate the first operator within an hour:\n  %s", running.SetupLink)
+	}
+}

@@ -1,0 +1,87 @@
+package e2e
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+
+	"github.com/sessionhub/sessionhub/internal/throwaway"
+)
+
+// binary builds the real command once.
+var binary = sync.OnceValues(func() (string, error) {
+	dir := must(os.MkdirTemp("", "sessionhub-binary-"))
+	atExit(func() { os.RemoveAll(dir) })
+	path := filepath.Join(dir, "sessionhub")
+	build := exec.Command("go", "build", "-o", path, "../../sessionhub")
+	build.Env = append(os.Environ(), "CGO_ENABLED=0")
+	if output, err := build.CombinedOutput(); err != nil {
+		return "", fmt.Errorf("%w: %s", err, output)
+	}
+	return path, nil
+})
+
+// process is a node that runs as the real command.
+type process struct {
+	endpoint
+	*throwaway.Process
+}
+
+func spawn(t *testing.T, dir, address string, environ []string, flags ...string) *process {
+	t.Helper()
+	cmd := exec.Command(must(binary()), append([]string{"serve", "--listen=" + address}, flags...)...)
+	cmd.Dir, cmd.Env = dir, environ
+	p := &process{endpoint{t: t, base: "http://" + address}, must(throwaway.Spawn(cmd))}
+	t.Cleanup(func() { p.Stop(os.Kill) })
+	throwaway.Need(t, p.Await(func(context.Context) error {
+		if !strings.Contains(p.Output(), "is listening on "+p.base) {
+			return errors.New("no greeting")
+		}
+		return nil
+	}))
+	return p
+}
+
+func TestFirstStartAndSIGTERM(t *testing.T) {
+	t.Parallel()
+	dir, address := t.TempDir(), throwaway.FreeAddress()
+	first := spawn(t, dir, address, []string{"SESSIONHUB_ACESS_TTL=1m"})
+	if !strings.Contains(first.Output(), "SESSIONHUB_ACESS_TTL is not a setting, and is ignored; did you mean SESSIONHUB_ACCESS_TTL?") {
+		t.Errorf("no warning in:\n%s", first.Output())
+	}
+	for _, name := range []string{"secret", "admin_key", "sessionhub.db"} {
+		if mode := must(os.Stat(filepath.Join(dir, "data", name))).Mode(); mode != 0o600 {
+			t.Errorf("%s has mode %v", name, mode)
+		}
+	}
+	s := first.signUp("ada@example.com")
+	socket := first.connect(s)
+	if code := first.Stop(syscall.SIGTERM); code != 0 {
+		t.Errorf("exit code %d", code)
+	}
+	socket.closes(1012)
+
+	second := spawn(t, dir, address, []string{})
+	second.verify(s.access).is(200)
+	key := strings.TrimSpace(string(must(os.ReadFile(filepath.Join(dir, "data", "admin_key")))))
+	second.call("POST admin/users/ada@example.com/ban", key, nil).is(200, "confirmed", true)
+
+	// What has returned survives a crash.
+	second.Stop(os.Kill)
+	spawn(t, dir, address, []string{}).verify(s.access).refused(403, "ACCOUNT_DISABLED banned")
+}
+
+func TestDemoPlaysTheMainJob(t *testing.T) {
+	t.Parallel()
+	output, err := exec.Command(must(binary()), "demo").CombinedOutput()
+	if err != nil || strings.Count(string(output), "receives logout: Your account has been banned (spam)") != 2 {
+		t.Fatalf("%v:\n%s", err, output)
+	}
+}

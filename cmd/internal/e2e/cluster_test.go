@@ -1,0 +1,241 @@
+package e2e
+
+import (
+	"bytes"
+	"database/sql"
+	"fmt"
+	"log/slog"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/Shopify/toxiproxy/v2"
+	"github.com/rs/zerolog"
+
+	"github.com/sessionhub/sessionhub/cmd/internal/node"
+	"github.com/sessionhub/sessionhub/cmd/internal/settings"
+	"github.com/sessionhub/sessionhub/internal/instant"
+	"github.com/sessionhub/sessionhub/internal/secret"
+	"github.com/sessionhub/sessionhub/internal/throwaway"
+)
+
+// cluster is two nodes on PostgreSQL and Redis, or one on SQLite that plays both a and b.
+type cluster struct {
+	t    *testing.T
+	a, b *server
+
+	flags    []string
+	dir      string
+	database string
+	// linked puts a proxy on each node's way to PostgreSQL and Redis.
+	linked bool
+	shift  atomic.Int64
+	log    safeBuffer
+}
+
+// server is a node, with the calls that tests make to it.
+type server struct {
+	endpoint
+	*node.Node
+	cluster             *cluster
+	flags               []string
+	skew                atomic.Int64
+	toPostgres, toRedis *link
+}
+
+// onBothStores runs a test on the embedded default and on a real cluster.
+func onBothStores(t *testing.T, test func(*testing.T, *cluster), flags ...string) {
+	t.Parallel()
+	t.Run("sqlite", func(t *testing.T) { test(t, embedded(t, flags...)) })
+	t.Run("postgres", func(t *testing.T) { test(t, clustered(t, false, flags...)) })
+}
+
+func newCluster(t *testing.T, flags []string) *cluster {
+	t.Parallel()
+	c := &cluster{t: t, dir: t.TempDir()}
+	c.flags = append([]string{"--admin-key=" + adminKey, "--data-dir=" + c.dir, "--rate-limits=off"}, flags...)
+	t.Cleanup(func() {
+		if t.Failed() {
+			t.Log("the nodes logged:\n" + c.log.tail())
+		}
+	})
+	return c
+}
+
+func embedded(t *testing.T, flags ...string) *cluster {
+	c := newCluster(t, flags)
+	c.a = c.add()
+	c.b = c.a
+	return c
+}
+
+func emptyCluster(t *testing.T, linked bool, flags ...string) *cluster {
+	c := newCluster(t, flags)
+	postgres, err := sharedPostgres()
+	throwaway.Need(t, err)
+	_, err = sharedRedis()
+	throwaway.Need(t, err)
+	c.database, c.linked = must(postgres.NewDatabase(t.Context())), linked
+	c.flags = slices.Insert(c.flags, 0, "--secret="+secret.Token())
+	return c
+}
+
+func clustered(t *testing.T, linked bool, flags ...string) *cluster {
+	c := emptyCluster(t, linked, flags...)
+	c.a, c.b = c.add(), c.add()
+	return c
+}
+
+func (c *cluster) prepare(flags ...string) *server {
+	s := &server{cluster: c, flags: []string{"--listen=" + throwaway.FreeAddress()}}
+	if c.database != "" {
+		postgres, redis := must(sharedPostgres()).Address, must(sharedRedis()).Address
+		if c.linked {
+			s.toPostgres, s.toRedis = newLink(c.t, postgres), newLink(c.t, redis)
+			postgres, redis = s.toPostgres.Listen, s.toRedis.Listen
+		}
+		s.flags = append(s.flags, "--database-url="+throwaway.PostgresURL(postgres, c.database), "--redis-url=redis://"+redis)
+	}
+	s.flags = slices.Concat(s.flags, c.flags, flags)
+	return s
+}
+
+func (c *cluster) add(flags ...string) *server {
+	c.t.Helper()
+	s := c.prepare(flags...)
+	throwaway.Need(c.t, s.start())
+	return s
+}
+
+func (s *server) start() error {
+	c := s.cluster
+	parsed, err := settings.Parse(s.flags, nil)
+	if err != nil {
+		return err
+	}
+	clock := func() instant.Time { return c.now().Add(time.Duration(s.skew.Load())) }
+	log := slog.New(slog.NewTextHandler(&c.log, &slog.HandlerOptions{Level: slog.LevelDebug})).With("node", parsed.Listen)
+	running, err := node.Start(c.t.Context(), parsed, clock, log)
+	if err != nil {
+		return err
+	}
+	s.Node, s.endpoint = running, endpoint{t: c.t, base: running.URL}
+	c.t.Cleanup(running.Stop)
+	return nil
+}
+
+// restart brings the node back at the same address, with further flags.
+func (s *server) restart(flags ...string) {
+	s.t.Helper()
+	s.Stop()
+	s.flags = append(s.flags, flags...)
+	throwaway.Need(s.t, s.start())
+}
+
+func (c *cluster) now() instant.Time { return instant.Now().Add(time.Duration(c.shift.Load())) }
+
+// in returns a time ahead on the nodes' clock.
+func (c *cluster) in(d time.Duration) time.Time { return c.now().Add(d).Std() }
+
+// advance moves every node's wall clock.
+func (c *cluster) advance(d time.Duration) { c.shift.Add(int64(d)) }
+
+func (c *cluster) sql() *sql.DB {
+	driver, source := "sqlite", filepath.Join(c.dir, node.DatabaseFile)+"?_pragma=busy_timeout(10000)"
+	if c.database != "" {
+		driver, source = "pgx", throwaway.PostgresURL(must(sharedPostgres()).Address, c.database)
+	}
+	db := must(sql.Open(driver, source))
+	c.t.Cleanup(func() { db.Close() })
+	return db
+}
+
+func (c *cluster) column(db *sql.DB, query string) (values []string) {
+	rows := must(db.Query(query))
+	defer rows.Close()
+	for rows.Next() {
+		cells := make([]any, len(must(rows.Columns())))
+		for i := range cells {
+			cells[i] = new(any)
+		}
+		throwaway.Need(c.t, rows.Scan(cells...))
+		var line strings.Builder
+		for _, cell := range cells {
+			fmt.Fprint(&line, *cell.(*any), " ")
+		}
+		values = append(values, strings.TrimSpace(line.String()))
+	}
+	throwaway.Need(c.t, rows.Err())
+	return values
+}
+
+// stored returns every row of every table as text.
+func (c *cluster) stored() string {
+	db, tables := c.sql(), "SELECT name FROM sqlite_schema WHERE type = 'table'"
+	defer db.Close()
+	if c.database != "" {
+		tables = "SELECT tablename FROM pg_tables WHERE schemaname = 'public'"
+	}
+	var rows []string
+	for _, table := range c.column(db, tables) {
+		for _, row := range c.column(db, "SELECT * FROM "+table) {
+			rows = append(rows, table+": "+row)
+		}
+	}
+	return strings.Join(rows, "\n")
+}
+
+// link is a connection that a test can break.
+type link struct {
+	*toxiproxy.Proxy
+	t *testing.T
+}
+
+func newLink(t *testing.T, to string) *link {
+	owner := toxiproxy.NewServer(toxiproxy.NewMetricsContainer(nil), zerolog.Nop())
+	l := &link{toxiproxy.NewProxy(owner, "link", throwaway.FreeAddress(), to), t}
+	throwaway.Need(t, l.Start())
+	t.Cleanup(l.Stop)
+	return l
+}
+
+func (l *link) cut() { l.Stop() }
+
+// stall swallows all traffic, and closes nothing.
+func (l *link) stall() {
+	for _, stream := range []string{"upstream", "downstream"} {
+		must(l.Toxics.AddToxicJson(strings.NewReader(`{"type":"timeout","stream":"` + stream + `","attributes":{"timeout":0}}`)))
+	}
+}
+
+func (l *link) mend() {
+	l.Stop()
+	l.Toxics.ResetToxics(l.t.Context())
+	throwaway.Need(l.t, l.Start())
+}
+
+type safeBuffer struct {
+	mu     sync.Mutex
+	buffer bytes.Buffer
+}
+
+func (b *safeBuffer) Write(p []byte) (int, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.buffer.Write(p)
+}
+
+func (b *safeBuffer) String() string {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.buffer.String()
+}
+
+func (b *safeBuffer) tail() string {
+	lines := slices.DeleteFunc(strings.Split(b.String(), "\n"), func(line string) bool { return strings.Contains(line, "level=DEBUG") })
+	return strings.Join(lines[max(0, len(lines)-25):], "\n")
+}

@@ -1,0 +1,187 @@
+package e2e
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/sessionhub/sessionhub/internal/throwaway"
+)
+
+var parameter = regexp.MustCompile(`[:*](\w+)`)
+
+// publicRoutes is the whole list of what answers without a credential.
+var publicRoutes = []string{
+	"GET /.well-known/jwks.json", "GET /healthz", "GET /readyz", "GET /openapi.yaml", "GET /api/v1/ws",
+	"POST /api/v1/auth/signup", "POST /api/v1/auth/login", "POST /api/v1/auth/refresh",
+	"POST /api/v1/auth/password/forgot", "POST /api/v1/auth/password/reset", "POST /api/v1/admin/setup",
+}
+
+func TestRoutesAreClosedUnlessDeclaredPublic(t *testing.T) {
+	c := embedded(t)
+	user := c.a.mint()
+	for _, route := range c.a.Routes() {
+		if slices.Contains(publicRoutes, route.Method+" "+route.Path) {
+			continue
+		}
+		call := route.Method + " " + parameter.ReplaceAllString(route.Path, "x")
+		c.a.call(call, "", nil).is(401)
+		c.a.call(call, "a.b.c", nil).is(401)
+		if strings.HasPrefix(route.Path, "/api/v1/admin") {
+			c.a.call(call, user.access, nil).refused(403, "FORBIDDEN")
+		}
+	}
+}
+
+func TestOpenAPIListsExactlyTheRoutes(t *testing.T) {
+	c := embedded(t)
+	throwaway.Need(t, spec().Validate(t.Context()))
+	c.a.call("GET /openapi.yaml", "", nil).is(200)
+	var served, documented []string
+	for _, route := range c.a.Routes() {
+		if route.Path != "/api/v1/auth/verify" || route.Method == "GET" {
+			served = append(served, route.Method+" "+parameter.ReplaceAllString(route.Path, "{$1}"))
+		}
+	}
+	for path, item := range spec().Paths.Map() {
+		for method := range item.Operations() {
+			documented = append(documented, method+" "+path)
+		}
+	}
+	for _, route := range slices.Concat(served, documented) {
+		if !slices.Contains(served, route) || !slices.Contains(documented, route) {
+			t.Errorf("%s: served %v, documented %v", route, slices.Contains(served, route), slices.Contains(documented, route))
+		}
+	}
+}
+
+func TestBadRequestsNameTheFieldAndChangeNothing(t *testing.T) {
+	onBothStores(t, func(_ *testing.T, c *cluster) {
+		s := c.a.mint()
+		ban := "POST admin/users/" + s.user + "/ban"
+		for _, bad := range []struct {
+			route string
+			body  any
+			field string
+		}{
+			{"POST auth/signup", `{"email":`, "body"},
+			{"POST auth/signup", `[]`, "body"},
+			{"POST auth/signup", `{} {}`, "body"},
+			{"POST auth/signup", obj{"password": password}, "email"},
+			{"POST auth/signup", obj{"email": 7}, "email"},
+			{"POST auth/signup", obj{"email": "Ada <ada@example.com>", "password": password}, "email"},
+			{"POST auth/signup", obj{"email": "ada@example.com", "password": "short"}, "password"},
+			{"POST auth/signup", obj{"email": "ada@example.com", "password": strings.Repeat("x", 1025)}, "password"},
+			{"POST auth/signup", obj{"email": "ada@example.com", "password": password, "device_name": "a\x00b"}, "device_name"},
+			{"POST auth/signup", "{\"email\":\"\xff@example.com\"}", "email"},
+			{"POST auth/login", obj{"email": "ada@example.com", "remember_me": "yes"}, "remember_me"},
+			{"POST auth/refresh", nil, "refresh_token"},
+			{"POST auth/logout", obj{"scope": "some"}, "scope"},
+			{ban, obj{"reason": strings.Repeat("é", 501)}, "reason"},
+			{ban, obj{"durration": "1h"}, "durration"},
+			{ban, obj{"duration": "soon"}, "duration"},
+			{ban, obj{"duration": "0s"}, "duration"},
+			{ban, obj{"until": "tomorrow"}, "until"},
+			{ban, obj{"until": "2001-01-01T00:00:00Z"}, "until"},
+			{"POST admin/bulk", obj{"action": "smite", "user_ids": []string{s.user}}, "action"},
+			{"POST admin/bulk", obj{"action": "ban", "user_ids": slices.Repeat([]string{s.user}, 10_001)}, "user_ids"},
+			{"POST admin/users", obj{"name": "Nobody"}, "email"},
+			{"POST admin/users", obj{"external_id": "x", "roles": []any{1}}, "roles"},
+			{"GET admin/users?limit=0", nil, "limit"},
+			{"GET admin/users?cursor=x", nil, "cursor"},
+			{"GET admin/users?q=%00", nil, "q"},
+			{"GET admin/users/%ff", nil, "path"},
+		} {
+			c.a.call(bad.route, adminKey, bad.body).invalid(bad.field)
+		}
+		c.a.call("POST auth/login", "", obj{"email": strings.Repeat("x", 70_000)}).refused(413, "TOO_LARGE")
+		c.a.call("GET nowhere", "", nil).refused(404, "NOT_FOUND")
+		c.a.call("GET auth/login", "", nil).refused(405, "INVALID_REQUEST")
+		c.b.verify(s.access).is(200)
+		c.a.admin("GET users", nil).is(200, "items.#", 1)
+	})
+}
+
+func TestGuessingLocksOutTheGuesserAlone(t *testing.T) {
+	onBothStores(t, func(_ *testing.T, c *cluster) {
+		c.a.signUp("ada@example.com")
+		guess := obj{"password": strings.Repeat("x", 2000)}
+		guesser := []string{"X-Forwarded-For", "198.51.100.1, 203.0.113.9"}
+		for i := range 10 {
+			[]*server{c.a, c.b}[i%2].with(guesser...).login("ada@example.com", guess).is(401)
+		}
+		c.b.with(guesser...).login("ADA@example.com").refused(429, "RATE_LIMITED")
+		// What the client itself put in front of the proxy's entry counts for nothing.
+		c.b.with("X-Forwarded-For", "198.51.100.2, 203.0.113.9").login("ada@example.com").is(429)
+
+		// Guesses from many addresses use up the account's limit too.
+		for i := range 13 {
+			for range 9 {
+				c.a.with("X-Forwarded-For", fmt.Sprint("192.0.2.", i)).login("ada@example.com", guess)
+			}
+		}
+		c.a.with("X-Forwarded-For", "192.0.2.12").login("ada@example.com", guess).is(429)
+		owner := c.b.with("X-Forwarded-For", "203.0.113.10").login("ada@example.com").is(200).session()
+		c.a.call("GET me/sessions", owner.access, nil).is(200, "items.0.address", "203.0.113.10")
+	}, "--rate-limits=on", "--trusted-proxies=127.0.0.0/8")
+}
+
+func TestRatesByInstallAndSession(t *testing.T) {
+	onBothStores(t, func(t *testing.T, c *cluster) {
+		attempt := 0
+		eventually(t, "the install is limited", func() bool {
+			attempt++
+			return c.a.call("POST auth/signup", "", obj{"install_id": "looping"}).status == 429
+		})
+		if attempt <= 60 {
+			t.Errorf("limited at attempt %d", attempt)
+		}
+		s := c.a.mint()
+		eventually(t, "the session is limited", func() bool {
+			answer := c.a.refresh(s)
+			if answer.status == 200 {
+				s = answer.session()
+			}
+			return answer.status == 429
+		})
+		c.b.verify(s.access).is(200)
+		c.b.refresh(c.a.mint()).is(200)
+	}, "--rate-limits=on")
+}
+
+func TestForwardedAddressFromAStrangerIsIgnored(t *testing.T) {
+	c := embedded(t)
+	s := c.a.with("X-Forwarded-For", "203.0.113.9", "X-Real-IP", "203.0.113.9").signUp("ada@example.com")
+	c.a.call("GET me/sessions", s.access, nil).is(200, "items.0.address", "127.0.0.1")
+}
+
+func TestCORSOnlyForAllowedOrigins(t *testing.T) {
+	c := embedded(t, "--allowed-origins=https://App.example.com:443/")
+	for origin, allowed := range map[string]string{"https://app.example.com": "https://app.example.com", "https://other.example": ""} {
+		from := c.a.with("Origin", origin, "Access-Control-Request-Method", "POST")
+		for _, answer := range []*reply{from.call("OPTIONS auth/login", "", nil), from.call("GET me", "", nil)} {
+			if got := answer.header.Get("Access-Control-Allow-Origin"); got != allowed {
+				t.Errorf("%s from %s allows %q", answer.what, origin, got)
+			}
+		}
+	}
+}
+
+func TestOldAppsMustUpdate(t *testing.T) {
+	c := embedded(t, "--min-app-version=iOS=2.10.0, android=3")
+	s := c.a.mint()
+	old, current := c.a.with("X-App-Platform", "ios", "X-App-Version", "2.9.5"), c.a.with("X-App-Platform", "ios", "X-App-Version", "2.10.0+41")
+	old.verify(s.access).refused(426, "APP_UPDATE_REQUIRED", "min_version", "2.10.0")
+	old.login("ada@example.com").refused(426, "APP_UPDATE_REQUIRED")
+	old.refresh(s).refused(426, "APP_UPDATE_REQUIRED")
+	socket := c.a.dial().send(obj{"type": "auth", "token": s.access, "platform": "android", "app_version": "2.99"})
+	socket.next("logout", "code", "APP_UPDATE_REQUIRED", "min_version", "3")
+	socket.closes(4426)
+
+	c.a.with("X-App-Platform", "web", "X-App-Version", "0.1").verify(s.access).is(200)
+	current.verify(s.access).is(200)
+	current.refresh(s).is(200)
+	old.call("POST auth/logout", s.access, nil).is(204)
+}

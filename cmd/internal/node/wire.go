@@ -1,0 +1,130 @@
+package node
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/gin-gonic/gin"
+
+	"github.com/sessionhub/sessionhub/admin"
+	"github.com/sessionhub/sessionhub/auth"
+	"github.com/sessionhub/sessionhub/auth/api"
+	"github.com/sessionhub/sessionhub/cmd/internal/settings"
+	"github.com/sessionhub/sessionhub/docs"
+	"github.com/sessionhub/sessionhub/hub"
+	"github.com/sessionhub/sessionhub/hub/relay"
+	"github.com/sessionhub/sessionhub/internal/bearer"
+	"github.com/sessionhub/sessionhub/internal/gate"
+	"github.com/sessionhub/sessionhub/internal/limit"
+	"github.com/sessionhub/sessionhub/internal/plan"
+	"github.com/sessionhub/sessionhub/internal/web"
+)
+
+// BaseURL starts every link. It never comes from a request.
+func (n *Node) BaseURL() string { return cmp.Or(n.settings.PublicURL, n.URL) }
+
+func (n *Node) origins() []string {
+	return append(slices.Clone(n.settings.AllowedOrigins), n.BaseURL())
+}
+
+func (n *Node) wire(_ context.Context) (err error) {
+	s := n.settings
+	n.gate = gate.New(policyOf(s))
+	n.relay = relay.New(relay.Config{
+		Store: n.store, Gate: n.gate, Redis: n.redis, Secret: n.secret, Name: s.NodeName,
+		ServeStale: s.WhenStale == "serve", Clock: n.clock, Log: n.log, Metrics: n.metrics,
+	})
+	n.service = auth.New(n.authConfig(), auth.Parts{Store: n.store, Gate: n.gate, Relay: n.relay, Clock: n.clock, Log: n.log})
+	n.tasks = append(n.tasks, n.service.Run)
+	n.hub = hub.New(hub.Config{
+		Gate: n.gate, Relay: n.relay, Clock: n.clock, Metrics: n.metrics,
+		Origins: n.origins(), Heartbeat: s.Heartbeat.Std(), MaxPerUser: s.MaxSockets,
+	})
+	n.watch()
+
+	n.router, err = web.NewRouter(web.Config{
+		Origins: n.origins(), TrustedProxies: s.TrustedProxies, CookieDomain: s.CookieDomain,
+		Secure: strings.HasPrefix(n.BaseURL(), "https:"), Log: n.log,
+	})
+	if err != nil {
+		return err
+	}
+	var limiter *limit.Limiter
+	if s.RateLimits == "on" {
+		limiter = limit.New(n.redis, n.secret, n.metrics)
+	}
+	api.Mount(api.Config{Router: n.router, Service: n.service, Limiter: limiter, Metrics: n.metrics})
+	admin.Mount(admin.Config{Router: n.router, Service: n.service, Store: n.store, Hub: n.hub, Relay: n.relay, Metrics: n.metrics})
+	n.mountOwnRoutes()
+	return nil
+}
+
+func policyOf(s *settings.Settings) gate.Policy {
+	versions := map[string]string{}
+	for platform, version := range settings.Pairs(s.MinAppVersion) {
+		versions[strings.ToLower(platform)] = version
+	}
+	return gate.Policy{
+		Issuer: cmp.Or(s.PublicURL, "sessionhub"), MinVersions: versions,
+		Plans: plan.Policy{
+			Enforced: s.DeploymentMode == "saas", Plans: s.Plans, TrialPlan: s.TrialPlan,
+			Mode: s.ExpiredAccountMode, Grace: s.ExpirationGracePeriod.Std(), RenewalURL: s.RenewalURL,
+		},
+	}
+}
+
+func (n *Node) authConfig() auth.Config {
+	s := n.settings
+	return auth.Config{
+		Secret: n.secret, BaseURL: n.BaseURL(), AdminKey: s.AdminKey, AdminEmail: s.AdminEmail, SignupOpen: s.Signup == "open",
+		AccessTTL: s.AccessTTL.Std(), RefreshGrace: s.RefreshGrace.Std(),
+		Idle: s.IdleTimeout.Std(), Absolute: s.AbsoluteTimeout.Std(),
+		RememberIdle: s.RememberIdleTimeout.Std(), RememberAbsolute: s.RememberAbsoluteTimeout.Std(),
+		MaxSessions: s.MaxSessions, TrialPeriod: s.TrialPeriod.Std(), ExpirationWarning: s.ExpirationWarning.Std(),
+		KeyRotation: s.KeyRotation.Std(), AuditRetention: s.AuditRetention.Std(),
+	}
+}
+
+func (n *Node) watch() {
+	n.metrics.Gauge("sockets", "Authenticated sockets.", func() float64 {
+		sockets, _ := n.hub.Load()
+		return float64(sockets)
+	})
+	n.metrics.Gauge("followers", "Backends on the feed.", func() float64 {
+		_, followers := n.hub.Load()
+		return float64(followers)
+	})
+	n.metrics.Gauge("lease_seconds", "What is left of the lease; 0 without the database.", func() float64 { return n.relay.LeaseLeft().Seconds() })
+	n.metrics.Gauge("log_lag_events", "Events known of and not yet applied.", func() float64 { return float64(n.relay.Lag()) })
+	n.metrics.Gauge("gate_rules", "Revocations held in memory.", func() float64 { return float64(n.gate.Size()) })
+	n.metrics.Gauge("redis_down", "1 while Redis is set and out of reach.", func() float64 {
+		if slices.Contains(n.relay.Health().Down, "redis") {
+			return 1
+		}
+		return 0
+	})
+}
+
+func (n *Node) mountOwnRoutes() {
+	// The socket authenticates itself: a browser learns nothing from a refused upgrade.
+	n.router.Handle("GET /api/v1/ws", web.Public, func(c *gin.Context) error {
+		return n.hub.Accept(c.Writer, c.Request, limit.Network(c.ClientIP()), bearer.Token(c.Request))
+	})
+	n.router.Handle("GET /healthz", web.Public, func(c *gin.Context) error {
+		return web.Answer(c, http.StatusOK, gin.H{"alive": true}, nil)
+	})
+	n.router.Handle("GET /readyz", web.Public, func(c *gin.Context) error {
+		health, status := n.relay.Health(), http.StatusOK
+		if !health.Ready {
+			status = http.StatusServiceUnavailable
+		}
+		return web.Answer(c, status, health, nil)
+	})
+	n.router.Handle("GET /openapi.yaml", web.Public, func(c *gin.Context) error {
+		c.Data(http.StatusOK, "application/yaml", docs.OpenAPI)
+		return nil
+	})
+}

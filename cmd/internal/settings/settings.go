@@ -1,0 +1,58 @@
+// Package settings defines what a node can be told, and reads it from flags,
+// the environment and an env file.
+package settings
+
+import (
+	"log/slog"
+
+	"github.com/sessionhub/sessionhub/internal/instant"
+)
+
+// Settings are a node's settings. Each flag --some-name is also the variable SESSIONHUB_SOME_NAME.
+type Settings struct {
+	EnvFile string `group:"Server" placeholder:"FILE" help:"Read settings from this file of NAME=value lines."`
+
+	Listen    string     `group:"Server" default:"127.0.0.1:8080" help:"Address to listen on."`
+	PublicURL string     `group:"Server" placeholder:"URL" help:"Where users reach the server: the base of links, and the tokens' issuer."`
+	TLSCert   string     `group:"Server" name:"tls-cert" placeholder:"FILE" help:"Serve HTTPS with this PEM certificate chain."`
+	TLSKey    string     `group:"Server" name:"tls-key" placeholder:"FILE" help:"The certificate's PEM key."`
+	NodeName  string     `group:"Server" placeholder:"NAME" help:"What the console calls this node. Default: host name and port."`
+	LogLevel  slog.Level `group:"Server" default:"info" help:"debug (a line for each request), info, warn or error."`
+	LogFormat string     `group:"Server" default:"text" enum:"text,json" help:"text or json."`
+
+	DataDir     string `group:"Storage" default:"./data" help:"Folder for the SQLite file and the generated secrets."`
+	DatabaseURL string `group:"Storage" placeholder:"URL" help:"PostgreSQL, in place of SQLite."`
+	RedisURL    string `group:"Storage" placeholder:"URL" help:"Redis, which carries changes between nodes at once."`
+	Secret      string `group:"Storage" help:"Protects keys and refresh tokens; 32 characters or more. Generated unless DATABASE_URL is set."`
+	WhenStale   string `group:"Storage" default:"serve" enum:"serve,refuse" help:"Without the database: serve from memory, or refuse with 503."`
+
+	AdminKey       string   `group:"Access" placeholder:"KEY" help:"An API key with every scope; 32 characters or more. Generated unless DATABASE_URL is set."`
+	AdminEmail     string   `group:"Access" placeholder:"EMAIL" help:"The address of the first operator."`
+	Signup         string   `group:"Access" default:"open" enum:"open,closed" help:"open or closed."`
+	RateLimits     string   `group:"Access" default:"on" enum:"on,off" help:"on or off."`
+	TrustedProxies []string `group:"Access" placeholder:"CIDR" help:"Proxies whose X-Forwarded-For counts."`
+	AllowedOrigins []string `group:"Access" placeholder:"ORIGIN" help:"Web origins that may call the API and open sockets."`
+	CookieDomain   string   `group:"Access" placeholder:"DOMAIN" help:"Share the access cookie with this domain's hosts."`
+	MinAppVersion  []string `group:"Access" placeholder:"PLATFORM=VERSION" help:"Older apps get 426."`
+
+	AccessTTL               instant.Duration `group:"Sessions" default:"10m" help:"Life of an access token."`
+	RefreshGrace            instant.Duration `group:"Sessions" default:"10s" help:"How long a spent refresh token still gets its successor."`
+	IdleTimeout             instant.Duration `group:"Sessions" default:"4h" help:"A session ends after this long without use."`
+	AbsoluteTimeout         instant.Duration `group:"Sessions" default:"7d" help:"A session ends this long after sign-in."`
+	RememberIdleTimeout     instant.Duration `group:"Sessions" default:"7d" help:"The idle timeout with remember_me."`
+	RememberAbsoluteTimeout instant.Duration `group:"Sessions" default:"30d" help:"The absolute timeout with remember_me."`
+	MaxSessions             int              `group:"Sessions" default:"100" help:"Per user; one more ends the least recently used."`
+	MaxSockets              int              `group:"Sessions" default:"200" help:"Per user, on each node."`
+	Heartbeat               instant.Duration `group:"Sessions" default:"25s" help:"Time between pings on a socket."`
+	KeyRotation             instant.Duration `group:"Sessions" default:"90d" help:"Age at which the signing key is replaced; 0 for never."`
+	AuditRetention          instant.Duration `group:"Sessions" default:"365d" help:"How long the audit trail is kept; 0 for ever."`
+
+	DeploymentMode        string           `group:"Subscriptions" default:"selfhosted" enum:"selfhosted,saas" help:"selfhosted, or saas, where an expired account is locked out."`
+	Plans                 []string         `group:"Subscriptions" default:"free,pro" help:"Plans, lowest first."`
+	TrialPeriod           instant.Duration `group:"Subscriptions" default:"14d" help:"The trial of a new user in saas; 0 for none."`
+	TrialPlan             string           `group:"Subscriptions" placeholder:"PLAN" help:"The plan of trials and beta users. Default: the highest."`
+	ExpiredAccountMode    string           `group:"Subscriptions" default:"logout" enum:"logout,readonly,limited" help:"logout, readonly or limited."`
+	ExpirationGracePeriod instant.Duration `group:"Subscriptions" default:"0" help:"Access lasts this long past a subscription's end."`
+	ExpirationWarning     instant.Duration `group:"Subscriptions" default:"7d" help:"Warn this long before an end that will not renew; 0 for never."`
+	RenewalURL            string           `group:"Subscriptions" placeholder:"URL" help:"Where an expired user goes to pay."`
+}

@@ -1,0 +1,142 @@
+package settings
+
+import (
+	"errors"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+	"github.com/alecthomas/kong"
+)
+
+// Prefix starts the name of every variable.
+const Prefix = "SESSIONHUB_"
+
+// Source gives kong the flags that the command line leaves out: from the
+// environment, or else from the env file. Only flags in a group are settings.
+type Source struct {
+	environment map[string]string
+	file        map[string]string
+	known       []string
+}
+
+// NewSource takes variables in the form of os.Environ.
+func NewSource(environ []string) *Source {
+	s := &Source{environment: map[string]string{}}
+	for _, pair := range environ {
+		name, value, _ := strings.Cut(pair, "=")
+		if short, ours := strings.CutPrefix(name, Prefix); ours {
+			s.environment[short] = value
+		}
+	}
+	return s
+}
+
+func nameOf(flag string) string { return strings.ToUpper(strings.ReplaceAll(flag, "-", "_")) }
+
+// Validate implements kong.Resolver.
+func (s *Source) Validate(*kong.Application) error { return nil }
+
+// Learn notes the names of all settings, for Warnings and Explain.
+func (s *Source) Learn(app *kong.Application) {
+	_ = kong.Visit(app, func(node kong.Visitable, next kong.Next) error {
+		if flag, ok := node.(*kong.Flag); ok && flag.Group != nil {
+			s.known = append(s.known, nameOf(flag.Name))
+		}
+		return next(nil)
+	})
+}
+
+// Resolve implements kong.Resolver. An empty variable counts as unset.
+func (s *Source) Resolve(ctx *kong.Context, _ *kong.Path, flag *kong.Flag) (any, error) {
+	if err := s.loadFile(ctx); err != nil || flag.Group == nil {
+		return nil, err
+	}
+	name := nameOf(flag.Name)
+	for _, values := range []map[string]string{s.environment, s.file} {
+		value, path := strings.TrimSpace(values[name]), values[name+"_FILE"]
+		switch {
+		case value != "" && path != "":
+			return nil, Bad(name, "and %s_FILE are both set; keep one", name)
+		case value != "":
+			return value, nil
+		case path != "":
+			text, err := readText(path)
+			if err != nil {
+				return nil, Bad(name+"_FILE", "can't be read: %v", err)
+			}
+			return strings.TrimSpace(text), nil
+		}
+	}
+	return nil, nil
+}
+
+func (s *Source) loadFile(ctx *kong.Context) (err error) {
+	if s.file != nil {
+		return nil
+	}
+	s.file = map[string]string{}
+	path := s.environment["ENV_FILE"]
+	for _, flag := range ctx.Flags() {
+		if given, _ := ctx.FlagValue(flag).(string); flag.Name == "env-file" && given != "" {
+			path = given
+		}
+	}
+	if path == "" {
+		return nil
+	}
+	if s.file, err = readEnvFile(path); err != nil {
+		return Bad("ENV_FILE", "%s: %v", path, err)
+	}
+	return nil
+}
+
+// Warnings names the variables that look like settings and are none.
+func (s *Source) Warnings() (warnings []string) {
+	given := maps.Clone(s.environment)
+	maps.Copy(given, s.file)
+	for _, name := range slices.Sorted(maps.Keys(given)) {
+		if slices.Contains(s.known, name) || slices.Contains(s.known, strings.TrimSuffix(name, "_FILE")) {
+			continue
+		}
+		warning := Prefix + name + " is not a setting, and is ignored"
+		nearest := slices.MinFunc(s.known, func(a, b string) int {
+			return levenshtein.ComputeDistance(name, a) - levenshtein.ComputeDistance(name, b)
+		})
+		if levenshtein.ComputeDistance(name, nearest) <= 3 {
+			warning += "; did you mean " + Prefix + nearest + "?"
+		}
+		warnings = append(warnings, warning)
+	}
+	return warnings
+}
+
+var flagInError = regexp.MustCompile(`^--([a-z-]+)(?:=\S+)?:? `)
+
+// Explain rewrites kong's error about a flag so that it names the variable too.
+func (s *Source) Explain(err error) error {
+	message := err.Error()
+	if own := strings.Index(message, Prefix); own >= 0 {
+		return errors.New(message[own:])
+	}
+	if match := flagInError.FindStringSubmatch(message); match != nil && slices.Contains(s.known, nameOf(match[1])) {
+		return Bad(nameOf(match[1]), "(--%s) %s", match[1], message[len(match[0]):])
+	}
+	return err
+}
+
+// Parse reads and checks a node's settings alone.
+func Parse(args, environ []string) (*Settings, error) {
+	source, parsed := NewSource(environ), &Settings{}
+	parser, err := kong.New(parsed, kong.Resolvers(source))
+	if err != nil {
+		return nil, err
+	}
+	source.Learn(parser.Model)
+	if _, err := parser.Parse(args); err != nil {
+		return nil, source.Explain(err)
+	}
+	return parsed, parsed.Check()
+}

@@ -1,0 +1,928 @@
+openapi: 3.0.3
+info:
+  title: sessionhub
+  version: "1"
+  description: >
+    Sessions that end at once, everywhere. Times are RFC 3339 in UTC, and ids are strings.
+    Later versions may add fields, routes, codes and causes; ignore what you don't know.
+  license: { name: MIT }
+servers:
+  - url: /
+security:
+  - token: []
+  - cookie: []
+tags:
+  - { name: sessions, description: Signing in and out. }
+  - { name: account, description: The signed-in user's own account. }
+  - { name: backends, description: Checking tokens from other services. }
+  - { name: operators, description: An API key or a console session. Unknown fields in a body are refused. }
+  - { name: node, description: The node itself. }
+
+paths:
+  /api/v1/auth/signup:
+    post:
+      tags: [sessions]
+      operationId: signUp
+      summary: Create an account and its first session
+      security: []
+      requestBody: { $ref: "#/components/requestBodies/Credentials" }
+      responses:
+        "201": { $ref: "#/components/responses/Tokens" }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/auth/login:
+    post:
+      tags: [sessions]
+      operationId: login
+      summary: Open a session with a password
+      security: []
+      requestBody: { $ref: "#/components/requestBodies/Credentials" }
+      responses:
+        "200": { $ref: "#/components/responses/Tokens" }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/auth/refresh:
+    post:
+      tags: [sessions]
+      operationId: refresh
+      summary: Trade a refresh token, from the body or the cookie, for new tokens
+      security: []
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                refresh_token: { type: string }
+                install_id: { type: string }
+                attempt_id: { type: string, description: "Random, and saved before sending. Makes the request safe to repeat." }
+                background: { type: boolean, description: Does not count as use of the session. }
+                cookie: { type: boolean, description: A missing cookie is then 401 and not 400. }
+                console: { type: boolean, description: Use the console's cookie. }
+      responses:
+        "200": { $ref: "#/components/responses/Tokens" }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/auth/logout:
+    post:
+      tags: [sessions]
+      operationId: logout
+      summary: End the caller's sessions
+      security: [{ token: [] }, { cookie: [] }, {}]
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                refresh_token: { type: string }
+                session_id: { type: string }
+                scope: { type: string, enum: [this, others, all] }
+                console: { type: boolean, description: Use the console's cookies. }
+      responses:
+        "204": { description: "Ended, now or before." }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/auth/password/change:
+    post:
+      tags: [account]
+      operationId: changePassword
+      summary: Set a new password, and end the sessions
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [current_password, new_password]
+              properties:
+                current_password: { type: string }
+                new_password: { type: string, minLength: 8 }
+                keep_session: { type: boolean }
+      responses:
+        "204": { description: Changed. }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/auth/password/forgot:
+    post:
+      tags: [account]
+      operationId: forgotPassword
+      summary: Mail a reset link
+      security: []
+      requestBody:
+        content:
+          application/json:
+            schema: { type: object, required: [email], properties: { email: { type: string } } }
+      responses:
+        "202": { description: The same whether or not the address has an account. }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/auth/password/reset:
+    post:
+      tags: [account]
+      operationId: resetPassword
+      summary: Spend a reset link
+      security: []
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [token, new_password]
+              properties: { token: { type: string }, new_password: { type: string, minLength: 8 } }
+      responses:
+        "204": { description: Changed. }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/auth/verify:
+    get:
+      tags: [backends]
+      operationId: verify
+      summary: Check a token for a proxy or a backend. Any method does the same.
+      parameters:
+        - { name: role, in: query, schema: { type: array, items: { type: string } } }
+        - { name: permission, in: query, description: "kind:id", schema: { type: array, items: { type: string } } }
+        - { name: plan, in: query, schema: { type: string } }
+        - { name: allow_expired, in: query, allowEmptyValue: true, schema: { type: boolean } }
+        - { name: X-Forwarded-Method, in: header, schema: { type: string } }
+        - { name: X-Original-Method, in: header, schema: { type: string } }
+      responses:
+        "200":
+          description: The token passes. A header is "-" where there is no value.
+          headers:
+            X-Auth-User-Id: { required: true, schema: { type: string } }
+            X-Auth-External-Id: { required: true, schema: { type: string } }
+            X-Auth-Session-Id: { required: true, schema: { type: string } }
+            X-Auth-Roles: { required: true, schema: { type: string } }
+            X-Auth-Plan: { required: true, schema: { type: string } }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/auth/introspect:
+    post:
+      tags: [backends]
+      operationId: introspect
+      summary: RFC 7662 introspection of an access token
+      security: [{ apiKey: [] }]
+      requestBody:
+        content:
+          application/x-www-form-urlencoded:
+            schema: { type: object, required: [token], properties: { token: { type: string } } }
+      responses:
+        "200":
+          description: An active token comes with its claims and the plan in force.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [active]
+                properties: { active: { type: boolean }, sub: { type: string }, sid: { type: string }, plan: { type: string } }
+        default: { $ref: "#/components/responses/Refusal" }
+  /.well-known/jwks.json:
+    get:
+      tags: [backends]
+      operationId: jwks
+      summary: The keys that sign access tokens
+      security: []
+      responses:
+        "200":
+          description: A JSON Web Key Set.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [keys]
+                properties: { keys: { type: array, items: { type: object, required: [kty, crv, kid, x, "y"] } } }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/ws:
+    get:
+      tags: [sessions]
+      operationId: socket
+      summary: The device's WebSocket
+      security: [{}, { token: [] }]
+      responses:
+        "101": { description: Upgraded. }
+        default: { $ref: "#/components/responses/Refusal" }
+
+  /api/v1/me:
+    get:
+      tags: [account]
+      operationId: me
+      summary: The caller's account
+      responses:
+        "200": { $ref: "#/components/responses/User" }
+        default: { $ref: "#/components/responses/Refusal" }
+    patch:
+      tags: [account]
+      operationId: rename
+      summary: Change the name
+      requestBody:
+        content:
+          application/json:
+            schema: { type: object, properties: { name: { type: string, maxLength: 200 } } }
+      responses:
+        "200": { $ref: "#/components/responses/User" }
+        default: { $ref: "#/components/responses/Refusal" }
+    delete:
+      tags: [account]
+      operationId: deleteSelf
+      summary: 'Erase the account. The body is {"password": "..."}, where the account has one.'
+      responses:
+        "204": { description: Erased. }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/me/status:
+    get:
+      tags: [account]
+      operationId: status
+      summary: The subscription, also of an expired account
+      responses:
+        "200":
+          description: The subscription.
+          content: { application/json: { schema: { $ref: "#/components/schemas/Subscription" } } }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/me/sessions:
+    get:
+      tags: [account]
+      operationId: mySessions
+      summary: The caller's live sessions
+      parameters: [{ $ref: "#/components/parameters/limit" }, { $ref: "#/components/parameters/cursor" }]
+      responses:
+        "200": { $ref: "#/components/responses/Sessions" }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/me/sessions/{id}:
+    parameters: [{ $ref: "#/components/parameters/id" }]
+    delete:
+      tags: [account]
+      operationId: endMySession
+      summary: End one of the caller's sessions
+      responses:
+        "204": { description: Ended. }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/me/device:
+    put:
+      tags: [account]
+      operationId: registerDevice
+      summary: Bind a push token to this session
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [push_provider, push_token]
+              properties:
+                push_provider: { type: string, enum: [fcm, fcm_fid, apns, apns_sandbox] }
+                push_token: { type: string }
+      responses:
+        "204": { description: Bound. }
+        default: { $ref: "#/components/responses/Refusal" }
+    delete:
+      tags: [account]
+      operationId: unregisterDevice
+      summary: Unbind the push token
+      responses:
+        "204": { description: Unbound. }
+        default: { $ref: "#/components/responses/Refusal" }
+
+  /api/v1/admin/setup:
+    post:
+      tags: [operators]
+      operationId: setUp
+      summary: Spend the set-up link, and become the first operator
+      security: []
+      requestBody:
+        content:
+          application/json:
+            schema:
+              allOf:
+                - { $ref: "#/components/schemas/Device" }
+                - type: object
+                  required: [token, password]
+                  properties: { token: { type: string }, email: { type: string }, password: { type: string } }
+      responses:
+        "201": { $ref: "#/components/responses/Tokens" }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/admin/users:
+    post:
+      tags: [operators]
+      operationId: createUser
+      summary: Create a user
+      security: &operator [{ apiKey: [] }, { token: [] }]
+      requestBody: { $ref: "#/components/requestBodies/UserFields" }
+      responses:
+        "201": { $ref: "#/components/responses/Account" }
+        default: { $ref: "#/components/responses/Refusal" }
+    get:
+      tags: [operators]
+      operationId: listUsers
+      summary: List users, newest first
+      security: *operator
+      parameters:
+        - { name: q, in: query, description: "An id, or part of an email, a name or an external id.", schema: { type: string } }
+        - { name: status, in: query, schema: { type: string, enum: [active, banned, disabled] } }
+        - { name: operators, in: query, schema: { type: boolean } }
+        - { $ref: "#/components/parameters/limit" }
+        - { $ref: "#/components/parameters/cursor" }
+      responses:
+        "200":
+          description: A page of users.
+          content:
+            application/json:
+              schema:
+                allOf:
+                  - { $ref: "#/components/schemas/Page" }
+                  - properties: { items: { type: array, items: { $ref: "#/components/schemas/Account" } } }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/admin/users/{id}:
+    parameters: &user [{ $ref: "#/components/parameters/user" }]
+    get:
+      tags: [operators]
+      operationId: showUser
+      summary: Read a user
+      security: *operator
+      responses:
+        "200": { $ref: "#/components/responses/Account" }
+        default: { $ref: "#/components/responses/Refusal" }
+    patch:
+      tags: [operators]
+      operationId: updateUser
+      summary: Change a user. New rights or a new password end their sessions.
+      security: *operator
+      requestBody: { $ref: "#/components/requestBodies/UserFields" }
+      responses:
+        "200":
+          description: The user, and what the change did.
+          content:
+            application/json:
+              schema: { allOf: [{ $ref: "#/components/schemas/Account" }, { $ref: "#/components/schemas/Result" }] }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/admin/users/{id}/ban:
+    parameters: *user
+    post:
+      tags: [operators]
+      operationId: ban
+      summary: Ban a user, for a time or for good
+      security: *operator
+      requestBody:
+        content: { application/json: { schema: { $ref: "#/components/schemas/Ban" } } }
+      responses: &result
+        "200":
+          description: The change is in force.
+          content: { application/json: { schema: { $ref: "#/components/schemas/Result" } } }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/admin/users/{id}/disable:
+    parameters: *user
+    post:
+      tags: [operators]
+      operationId: disable
+      summary: Disable a user
+      security: *operator
+      requestBody: { $ref: "#/components/requestBodies/Reason" }
+      responses: *result
+  /api/v1/admin/users/{id}/restore:
+    parameters: *user
+    post:
+      tags: [operators]
+      operationId: restore
+      summary: Let a banned or disabled user sign in again
+      security: *operator
+      requestBody: { $ref: "#/components/requestBodies/Reason" }
+      responses: *result
+  /api/v1/admin/users/{id}/logout:
+    parameters: *user
+    post:
+      tags: [operators]
+      operationId: logoutUser
+      summary: End all of a user's sessions
+      security: *operator
+      requestBody: { $ref: "#/components/requestBodies/Reason" }
+      responses: *result
+  /api/v1/admin/users/{id}/delete:
+    parameters: *user
+    post:
+      tags: [operators]
+      operationId: deleteUser
+      summary: Erase a user
+      security: *operator
+      requestBody: { $ref: "#/components/requestBodies/Reason" }
+      responses: *result
+  /api/v1/admin/users/{id}/permissions:
+    parameters: *user
+    put:
+      tags: [operators]
+      operationId: setRights
+      summary: Replace roles, permissions or both. One that is left out stays.
+      security: *operator
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                roles: { $ref: "#/components/schemas/Strings" }
+                permissions: { $ref: "#/components/schemas/Permissions" }
+                mode: { type: string, enum: [logout, refresh] }
+                grace_seconds: { type: integer, minimum: 0, maximum: 300 }
+                reason: { type: string, maxLength: 500 }
+      responses: *result
+  /api/v1/admin/users/{id}/subscription:
+    parameters: *user
+    put:
+      tags: [operators]
+      operationId: setSubscription
+      summary: Replace the subscription, whole
+      security: *operator
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                plan: { type: string }
+                trial_ends: { $ref: "#/components/schemas/OptionalTime" }
+                plan_expires: { $ref: "#/components/schemas/OptionalTime" }
+                beta: { type: boolean }
+                setup_complete: { type: boolean, default: true }
+      responses: *result
+  /api/v1/admin/users/{id}/notify:
+    parameters: *user
+    post:
+      tags: [operators]
+      operationId: notify
+      summary: Send JSON to the user's open sockets, best effort
+      security: *operator
+      requestBody:
+        content: { application/json: { schema: { type: object, required: [data], properties: { data: {} } } } }
+      responses:
+        "200": { description: Sent., content: { application/json: { schema: { type: object } } } }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/admin/users/{id}/sessions:
+    parameters: *user
+    get:
+      tags: [operators]
+      operationId: userSessions
+      summary: List a user's sessions
+      security: *operator
+      parameters:
+        - { name: ended, in: query, description: Include ended ones., schema: { type: boolean } }
+        - { $ref: "#/components/parameters/limit" }
+        - { $ref: "#/components/parameters/cursor" }
+      responses:
+        "200": { $ref: "#/components/responses/Sessions" }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/admin/sessions:
+    post:
+      tags: [operators]
+      operationId: mint
+      summary: Open a session for someone whom your own backend has authenticated
+      security: *operator
+      requestBody:
+        content:
+          application/json:
+            schema:
+              allOf:
+                - { $ref: "#/components/schemas/Device" }
+                - type: object
+                  properties:
+                    user_id: { type: string }
+                    external_id: { type: string, description: Gets an account on first use. }
+                    subscription_exempt: { type: boolean }
+                    address: { type: string }
+                    user_agent: { type: string }
+      responses:
+        "201": { $ref: "#/components/responses/Tokens" }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/admin/sessions/{id}/revoke:
+    parameters: &id [{ $ref: "#/components/parameters/id" }]
+    post:
+      tags: [operators]
+      operationId: revokeSession
+      summary: End one session
+      security: *operator
+      requestBody: { $ref: "#/components/requestBodies/Reason" }
+      responses: *result
+  /api/v1/admin/tokens/revoke:
+    post:
+      tags: [operators]
+      operationId: denyToken
+      summary: Refuse one access token, and leave its session alive
+      security: *operator
+      requestBody:
+        content:
+          application/json:
+            schema: { type: object, required: [jti], properties: { jti: { type: string }, reason: { type: string } } }
+      responses: *result
+  /api/v1/admin/bulk:
+    post:
+      tags: [operators]
+      operationId: bulk
+      summary: Act on many users in one event
+      security: *operator
+      requestBody:
+        content:
+          application/json:
+            schema:
+              allOf:
+                - { $ref: "#/components/schemas/Ban" }
+                - type: object
+                  required: [action, user_ids]
+                  properties:
+                    action: { type: string, enum: [ban, disable, logout, restore] }
+                    user_ids: { type: array, maxItems: 10000, items: { type: string } }
+      responses:
+        "200":
+          description: The change is in force for the users that exist.
+          content:
+            application/json:
+              schema:
+                allOf:
+                  - { $ref: "#/components/schemas/Result" }
+                  - { required: [not_found], properties: { not_found: { $ref: "#/components/schemas/Strings" } } }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/admin/logout-all:
+    post:
+      tags: [operators]
+      operationId: logoutEveryone
+      summary: End every session, the operators' too
+      security: *operator
+      requestBody: { $ref: "#/components/requestBodies/Reason" }
+      responses: *result
+  /api/v1/admin/events:
+    get:
+      tags: [operators]
+      operationId: listEvents
+      summary: The audit trail, newest first
+      security: *operator
+      parameters:
+        - { name: user_id, in: query, schema: { type: string } }
+        - { name: kind, in: query, schema: { type: string } }
+        - { name: actor, in: query, schema: { type: string } }
+        - { name: since, in: query, schema: { type: string, format: date-time } }
+        - { name: until, in: query, schema: { type: string, format: date-time } }
+        - { $ref: "#/components/parameters/limit" }
+        - { $ref: "#/components/parameters/cursor" }
+      responses:
+        "200":
+          description: A page of events.
+          content:
+            application/json:
+              schema:
+                allOf:
+                  - { $ref: "#/components/schemas/Page" }
+                  - properties: { items: { type: array, items: { $ref: "#/components/schemas/Event" } } }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/admin/events/{id}:
+    parameters: *id
+    get:
+      tags: [operators]
+      operationId: showEvent
+      summary: One event
+      security: *operator
+      responses:
+        "200":
+          description: The event.
+          content:
+            application/json:
+              schema:
+                allOf:
+                  - { $ref: "#/components/schemas/Event" }
+                  - required: [user_ids]
+                    properties:
+                      user_ids: { $ref: "#/components/schemas/Strings" }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/admin/feed:
+    get:
+      tags: [backends]
+      operationId: feed
+      summary: A WebSocket for backends that check tokens in their own process
+      security: [{ apiKey: [] }]
+      responses:
+        "101": { description: Upgraded. }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/admin/api-keys:
+    get:
+      tags: [operators]
+      operationId: listAPIKeys
+      summary: List API keys
+      security: *operator
+      parameters: [{ $ref: "#/components/parameters/limit" }, { $ref: "#/components/parameters/cursor" }]
+      responses:
+        "200":
+          description: A page of keys.
+          content:
+            application/json:
+              schema:
+                allOf:
+                  - { $ref: "#/components/schemas/Page" }
+                  - properties: { items: { type: array, items: { $ref: "#/components/schemas/APIKey" } } }
+        default: { $ref: "#/components/responses/Refusal" }
+    post:
+      tags: [operators]
+      operationId: createAPIKey
+      summary: Create an API key
+      security: *operator
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [name, scopes]
+              properties:
+                name: { type: string }
+                scopes: { type: array, items: { type: string, enum: [admin, read, sessions, feed] } }
+      responses:
+        "201":
+          description: The key itself is shown this once.
+          content:
+            application/json:
+              schema:
+                allOf: [{ $ref: "#/components/schemas/APIKey" }, { required: [key], properties: { key: { type: string } } }]
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/admin/api-keys/{id}:
+    parameters: *id
+    delete:
+      tags: [operators]
+      operationId: revokeAPIKey
+      summary: Revoke an API key on every node
+      security: *operator
+      responses: *result
+  /api/v1/admin/signing-keys:
+    get:
+      tags: [operators]
+      operationId: listSigningKeys
+      summary: List the published signing keys
+      security: *operator
+      responses:
+        "200":
+          description: All of them.
+          content:
+            application/json:
+              schema:
+                allOf:
+                  - { $ref: "#/components/schemas/Page" }
+                  - properties: { items: { type: array, items: { $ref: "#/components/schemas/SigningKey" } } }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/admin/signing-keys/rotate:
+    post:
+      tags: [operators]
+      operationId: rotateSigningKey
+      summary: Publish a new key, which starts to sign later
+      security: *operator
+      requestBody:
+        content:
+          application/json:
+            schema: { type: object, properties: { activate_in: { type: string, default: 10m, description: At least 2s. } } }
+      responses: *result
+  /api/v1/admin/signing-keys/{id}/retire:
+    parameters: *id
+    post:
+      tags: [operators]
+      operationId: retireSigningKey
+      summary: Withdraw a key at once. Holders of its tokens refresh.
+      security: *operator
+      responses: *result
+
+  /healthz:
+    get:
+      tags: [node]
+      operationId: healthz
+      summary: The process runs
+      security: []
+      responses:
+        "200": { description: Alive., content: { application/json: { schema: { type: object } } } }
+  /readyz:
+    get:
+      tags: [node]
+      operationId: readyz
+      summary: Whether the node should get traffic
+      security: []
+      responses:
+        "200": { $ref: "#/components/responses/Health" }
+        "503": { $ref: "#/components/responses/Health" }
+  /metrics:
+    get:
+      tags: [node]
+      operationId: metrics
+      summary: Prometheus metrics
+      security: [{ apiKey: [] }]
+      responses:
+        "200": { description: The text format., content: { text/plain: { schema: { type: string } } } }
+        default: { $ref: "#/components/responses/Refusal" }
+  /openapi.yaml:
+    get:
+      tags: [node]
+      operationId: openapi
+      summary: This file
+      security: []
+      responses:
+        "200": { description: YAML., content: { application/yaml: { schema: { type: object } } } }
+
+components:
+  securitySchemes:
+    token: { type: http, scheme: bearer, bearerFormat: JWT }
+    cookie: { type: apiKey, in: cookie, name: sh_access }
+    apiKey: { type: http, scheme: bearer }
+  parameters:
+    id: { name: id, in: path, required: true, schema: { type: string } }
+    user: { name: id, in: path, required: true, description: "An id, an email, or external:EXTERNAL_ID.", schema: { type: string } }
+    limit: { name: limit, in: query, schema: { type: integer, minimum: 1, maximum: 1000, default: 100 } }
+    cursor: { name: cursor, in: query, schema: { type: string } }
+  requestBodies:
+    Credentials:
+      content:
+        application/json:
+          schema:
+            allOf:
+              - { $ref: "#/components/schemas/Device" }
+              - type: object
+                required: [email, password]
+                properties:
+                  email: { type: string }
+                  password: { type: string }
+                  name: { type: string, description: At sign-up. }
+                  console: { type: boolean, description: "At login, asks for an operator's session." }
+    UserFields:
+      content:
+        application/json:
+          schema:
+            type: object
+            properties:
+              email: { type: string }
+              password: { type: string }
+              password_hash: { type: string, description: bcrypt or argon2id. }
+              external_id: { type: string }
+              name: { type: string }
+              roles: { $ref: "#/components/schemas/Strings" }
+              permissions: { $ref: "#/components/schemas/Permissions" }
+    Reason:
+      content:
+        application/json:
+          schema: { type: object, properties: { reason: { type: string, maxLength: 500 } } }
+  responses:
+    Refusal:
+      description: Why the request was refused.
+      content: { application/json: { schema: { $ref: "#/components/schemas/Refusal" } } }
+    Tokens:
+      description: A session's tokens. In cookie mode the refresh token is in a cookie alone.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [access_token, session_id, expires_in, token_type, user]
+            properties:
+              access_token: { type: string, maxLength: 3800 }
+              refresh_token: { type: string }
+              session_id: { type: string }
+              expires_in: { type: integer, minimum: 1 }
+              token_type: { type: string, enum: [Bearer] }
+              user: { $ref: "#/components/schemas/User" }
+    User:
+      description: The user.
+      content: { application/json: { schema: { $ref: "#/components/schemas/User" } } }
+    Account:
+      description: The user.
+      content: { application/json: { schema: { $ref: "#/components/schemas/Account" } } }
+    Sessions:
+      description: A page of sessions, newest first.
+      content:
+        application/json:
+          schema:
+            allOf:
+              - { $ref: "#/components/schemas/Page" }
+              - properties: { items: { type: array, items: { $ref: "#/components/schemas/Session" } } }
+    Health:
+      description: What the node can't reach.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [ready, down]
+            properties: { ready: { type: boolean }, down: { $ref: "#/components/schemas/Strings" } }
+  schemas:
+    Time: { type: string, format: date-time }
+    OptionalTime: { type: string, format: date-time, nullable: true }
+    Strings: { type: array, items: { type: string } }
+    Permissions:
+      type: object
+      description: Maps a kind of resource to ids; "*" is all.
+      additionalProperties: { $ref: "#/components/schemas/Strings" }
+    Page:
+      type: object
+      required: [items, next_cursor]
+      properties: { next_cursor: { type: string, nullable: true } }
+    Refusal:
+      type: object
+      required: [code, message]
+      properties:
+        code: { type: string, pattern: "^[A-Z_]+$", description: What the client should do. }
+        cause: { type: string, description: What happened. }
+        message: { type: string, minLength: 1, description: Fit to show a person. }
+        reason: { type: string, description: The operator's own words. }
+        until: { $ref: "#/components/schemas/Time" }
+        renewal_url: { type: string }
+        min_version: { type: string }
+        field: { type: string }
+    Device:
+      type: object
+      properties:
+        install_id: { type: string, maxLength: 255 }
+        platform: { type: string, maxLength: 40 }
+        app_version: { type: string, maxLength: 64 }
+        device_name: { type: string, maxLength: 200 }
+        remember_me: { type: boolean }
+        cookie: { type: boolean }
+    Ban:
+      type: object
+      properties:
+        reason: { type: string, maxLength: 500 }
+        until: { $ref: "#/components/schemas/OptionalTime" }
+        duration: { description: '"90s", "10m", "7d", or seconds.', oneOf: [{ type: string }, { type: number }] }
+    Result:
+      type: object
+      required: [event_id, sessions_ended, confirmed]
+      properties:
+        event_id: { type: string, nullable: true, description: Null if the change had already been made. }
+        sessions_ended: { type: integer }
+        confirmed: { type: boolean, description: False if the call waited out a silent node's lease instead. }
+    User:
+      type: object
+      required: [id, email, external_id, name, status, roles, permissions, has_password, created_at, last_login_at]
+      properties:
+        id: { type: string }
+        email: { type: string, nullable: true }
+        external_id: { type: string, nullable: true }
+        name: { type: string }
+        status: { type: string, enum: [active, banned, disabled] }
+        roles: { $ref: "#/components/schemas/Strings" }
+        permissions: { $ref: "#/components/schemas/Permissions" }
+        has_password: { type: boolean }
+        created_at: { $ref: "#/components/schemas/Time" }
+        last_login_at: { $ref: "#/components/schemas/OptionalTime" }
+    Account:
+      allOf:
+        - { $ref: "#/components/schemas/User" }
+        - type: object
+          required: [status_reason, status_until, token_version, failed_logins, last_failed_login_at, subscription, assigned_plan]
+          properties:
+            status_reason: { type: string }
+            status_until: { $ref: "#/components/schemas/OptionalTime" }
+            token_version: { type: integer }
+            failed_logins: { type: integer, description: Since the last success. }
+            last_failed_login_at: { $ref: "#/components/schemas/OptionalTime" }
+            subscription: { $ref: "#/components/schemas/Subscription" }
+            assigned_plan: { type: string, description: "The plan that an operator set, in force or not." }
+    Subscription:
+      type: object
+      required: [state, plan, trial_ends, plan_expires, renews, beta, setup_complete, renewal_url]
+      properties:
+        state: { type: string, enum: [active, trial, grace, expired, exempt] }
+        plan: { type: string, description: The plan in force now. }
+        trial_ends: { $ref: "#/components/schemas/OptionalTime" }
+        plan_expires: { $ref: "#/components/schemas/OptionalTime" }
+        renews: { type: boolean }
+        beta: { type: boolean }
+        setup_complete: { type: boolean }
+        renewal_url: { type: string }
+    Session:
+      type: object
+      required: [id, user_id, current, console, device_name, platform, address, created_at, last_used_at, expires_at, ended_at]
+      properties:
+        id: { type: string }
+        user_id: { type: string }
+        current: { type: boolean }
+        console: { type: boolean }
+        device_name: { type: string }
+        install_id: { type: string }
+        platform: { type: string }
+        app_version: { type: string }
+        address: { type: string }
+        user_agent: { type: string }
+        remember_me: { type: boolean }
+        push_provider: { type: string }
+        created_at: { $ref: "#/components/schemas/Time" }
+        last_used_at: { $ref: "#/components/schemas/Time" }
+        expires_at: { $ref: "#/components/schemas/Time" }
+        ended_at: { $ref: "#/components/schemas/OptionalTime" }
+        end_cause: { type: string }
+    Event:
+      type: object
+      required: [id, at, kind, actor, user_count, sessions_ended]
+      properties:
+        id: { type: string }
+        at: { $ref: "#/components/schemas/Time" }
+        kind: { type: string }
+        actor: { type: string, description: "user:ID, key:ID, stripe, setup, anonymous or system." }
+        user_id: { type: string, description: Where the event is about one user. }
+        user_count: { type: integer }
+        session_id: { type: string }
+        sessions_ended: { type: integer }
+        cause: { type: string }
+        reason: { type: string }
+        address: { type: string }
+        detail: { type: object }
+    APIKey:
+      type: object
+      required: [id, name, scopes, created_at]
+      properties:
+        id: { type: string }
+        name: { type: string }
+        scopes: { $ref: "#/components/schemas/Strings" }
+        created_at: { $ref: "#/components/schemas/Time" }
+    SigningKey:
+      type: object
+      required: [id, state, created_at, activates_at, retires_at]
+      properties:
+        id: { type: string }
+        state: { type: string, enum: [pending, active, retiring] }
+        created_at: { $ref: "#/components/schemas/Time" }
+        activates_at: { $ref: "#/components/schemas/Time" }
+        retires_at: { $ref: "#/components/schemas/OptionalTime" }
