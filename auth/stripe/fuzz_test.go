@@ -1,0 +1,37 @@
+package stripe
+
+import (
+	"encoding/json"
+	"log/slog"
+	"reflect"
+	"testing"
+)
+
+func FuzzEvents(f *testing.F) {
+	seeds := []string{
+		`{"id":"e","type":"customer.subscription.updated","created":5,"data":{"previous_attributes":{"status":"trialing"},"object":{"id":"s","customer":{"id":"c"},"status":"active","current_period_end":9,"items":{"data":[{"plan":{"id":"p"}}]}}}}`,
+		`{"id":"e","type":"invoice.paid","created":5,"data":{"object":{"customer":"c","subscription":"s","lines":{"data":[{"price":null,"period":{"start":1,"end":99999999999999999}}]}}}}`,
+		`{"id":"e","type":"checkout.session.completed","data":{"object":{"customer":"c","client_reference_id":"u"}}}`,
+		`{"id":"e","type":"customer.subscription.deleted","data":{"object":null,"previous_attributes":{"a":1}}}`,
+	}
+	for _, a := range seeds {
+		for _, b := range seeds {
+			f.Add([]byte(a), []byte(b))
+		}
+	}
+	billing := New(Config{Log: slog.New(slog.DiscardHandler)})
+	f.Fuzz(func(t *testing.T, first, second []byte) {
+		_, a, _ := readEvent(first)
+		_, b, _ := readEvent(second)
+		if a == nil || b == nil {
+			return
+		}
+		forwards, backwards := a.history.merge(b.history), b.history.merge(a.history).merge(b.history)
+		if !reflect.DeepEqual(forwards, backwards) {
+			t.Fatalf("order matters: %+v, %+v", forwards, backwards)
+		}
+		if _, err := json.Marshal(billing.grants(forwards)); err != nil {
+			t.Fatal(err)
+		}
+	})
+}

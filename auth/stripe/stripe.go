@@ -1,0 +1,172 @@
+// Package stripe turns Stripe's events, and its API's answers, into users' subscriptions.
+package stripe
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"log/slog"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/sessionhub/sessionhub/auth"
+	"github.com/sessionhub/sessionhub/internal/plan"
+	"github.com/sessionhub/sessionhub/internal/store"
+)
+
+// Config is what Billing is built from.
+type Config struct {
+	Service *auth.Service
+	Store   *store.Store
+	// Secrets holds the webhook's signing secret, or two during a roll.
+	Secrets []string
+	// APIKey is optional: without it, events are merged as they come.
+	APIKey, APIURL string
+	// Prices maps a price's id to a plan.
+	Prices map[string]string
+	Leeway time.Duration
+	// ResyncEvery is off when zero.
+	ResyncEvery time.Duration
+	Log         *slog.Logger
+}
+
+// Billing keeps users' subscriptions in step with Stripe.
+type Billing struct{ config Config }
+
+// New returns a Billing.
+func New(config Config) *Billing { return &Billing{config} }
+
+var (
+	actor        = auth.Actor{Name: "stripe"}
+	errOvertaken = errors.New("the customer changed while Stripe was being asked")
+)
+
+// apply records an event and its consequences in one transaction. With an
+// API key, what Stripe says now replaces what the event says.
+func (b *Billing) apply(ctx context.Context, eventID string, n *news) (err error) {
+	if b.config.APIKey == "" || n.subscription == "" {
+		return b.record(ctx, eventID, n, nil)
+	}
+	// Two answers from Stripe can pass each other, so one is kept only if nothing was saved while it was on its way.
+	for range 10 {
+		var version int64
+		if known, err := b.config.Store.Read(ctx).Customer(n.customer); err == nil {
+			version = known.Version
+		} else if !errors.Is(err, store.ErrNotFound) {
+			return err
+		}
+		var current subscriptionObject
+		if err := b.call(ctx, "GET", "subscriptions/"+n.subscription, nil, &current); errors.Is(err, errNoSuchObject) {
+			return b.record(ctx, eventID, n, nil)
+		} else if err != nil {
+			return err
+		}
+		err = b.record(ctx, eventID, n, func(customer *store.Customer, h *history) error {
+			if customer.Version != version {
+				return errOvertaken
+			}
+			now := b.config.Service.Now().Seconds()
+			h.Latest, h.Paid, h.Failed = []sighting{{At: now, Terms: current.terms()}}, invoice{}, invoice{}
+			if current.Metadata.UserID != h.Tagged.User {
+				h.Tagged = newLink(current.Metadata.UserID, now)
+			}
+			return nil
+		})
+		if !errors.Is(err, errOvertaken) {
+			break
+		}
+	}
+	return err
+}
+
+func (b *Billing) record(ctx context.Context, eventID string, n *news, correct func(*store.Customer, *history) error) error {
+	return b.config.Service.Bill(ctx, actor, func(tx *store.Tx) (map[*store.User][]plan.Grant, error) {
+		customer, err := tx.LockCustomer(n.customer)
+		if err != nil {
+			return nil, err
+		}
+		if eventID != "" {
+			if isNew, err := tx.RecordStripeEvent(eventID, b.config.Service.Now()); !isNew {
+				return nil, err
+			}
+		}
+		var books ledger
+		if err := json.Unmarshal([]byte(customer.Ledger), &books); err != nil {
+			return nil, err
+		}
+		merged := books[n.subscription].merge(n.history)
+		if correct != nil {
+			if err := correct(customer, &merged); err != nil {
+				return nil, err
+			}
+		}
+		books[n.subscription] = merged
+		tx.SaveCustomer(customer, books)
+		return b.settle(tx, customer.ID, books)
+	})
+}
+
+// settle works out anew the grants of everyone who holds, or held, one of the
+// customer's subscriptions. One whose user is not known yet waits in the ledger.
+func (b *Billing) settle(tx *store.Tx, customerID string, books ledger) (map[*store.User][]plan.Grant, error) {
+	refs, err := tx.Owners(customerID)
+	if err != nil {
+		return nil, err
+	}
+	for subscription := range books {
+		if owner := books.owner(subscription); owner != "" {
+			refs = append(refs, "external:"+owner)
+			// A buyer can set the reference, so it is never read as an email.
+			if plainID(owner) && !slices.Contains([]byte(owner), ':') {
+				refs = append(refs, owner)
+			}
+		}
+	}
+	users, err := tx.LockUsers(refs)
+	if err != nil {
+		return nil, err
+	}
+	named := map[string]string{}
+	for _, user := range users {
+		named[user.ExternalID] = user.ID
+	}
+	for _, user := range users {
+		named[user.ID] = user.ID
+	}
+	delete(named, "")
+	owners := map[string]string{}
+	for subscription := range books {
+		if id := named[books.owner(subscription)]; id != "" && subscription != "" {
+			owners[subscription] = id
+		}
+	}
+	tx.SetOwners(customerID, owners)
+
+	granted := map[*store.User][]plan.Grant{}
+	for _, user := range users {
+		owned, err := ownedBy(tx, user.ID)
+		if err != nil {
+			return nil, err
+		}
+		var grants []plan.Grant
+		for h := range maps.Values(owned) {
+			grants = append(grants, b.grants(h)...)
+		}
+		if len(owned) > 0 || len(user.Subscription.Billed) > 0 {
+			granted[user] = strongest(grants, b.config.Service.Policy().Plans.Plans)
+		}
+	}
+	return granted, nil
+}
+
+func ownedBy(tx *store.Tx, userID string) (ledger, error) {
+	stored, err := tx.OwnedLedgers(userID)
+	owned := ledger{}
+	for subscription, text := range stored {
+		var books ledger
+		err = errors.Join(err, json.Unmarshal([]byte(text), &books))
+		owned[subscription] = books[subscription]
+	}
+	return owned, err
+}

@@ -1,0 +1,20 @@
+-- +goose Up
+CREATE TABLE stripe_events (
+    id               TEXT PRIMARY KEY,
+    at               BIGINT NOT NULL
+);
+
+-- All that is known of one customer's subscriptions, as JSON. It holds ids alone.
+CREATE TABLE stripe_customers (
+    id               TEXT PRIMARY KEY,
+    version          BIGINT NOT NULL,
+    ledger           TEXT NOT NULL
+);
+
+CREATE TABLE stripe_owners (
+    user_id          TEXT NOT NULL REFERENCES users (id) ON DELETE CASCADE,
+    subscription_id  TEXT NOT NULL,
+    customer_id      TEXT NOT NULL,
+    PRIMARY KEY (user_id, subscription_id)
+);
+CREATE INDEX stripe_owners_customer ON stripe_owners (customer_id);
