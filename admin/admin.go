@@ -10,6 +10,7 @@ import (
 
 	"github.com/sessionhub/sessionhub/auth"
 	"github.com/sessionhub/sessionhub/auth/api"
+	"github.com/sessionhub/sessionhub/auth/stripe"
 	"github.com/sessionhub/sessionhub/hub"
 	"github.com/sessionhub/sessionhub/hub/relay"
 	"github.com/sessionhub/sessionhub/internal/gate"
@@ -17,6 +18,7 @@ import (
 	"github.com/sessionhub/sessionhub/internal/refusal"
 	"github.com/sessionhub/sessionhub/internal/store"
 	"github.com/sessionhub/sessionhub/internal/web"
+	"github.com/sessionhub/sessionhub/push"
 )
 
 // Config is what the routes are built from.
@@ -26,6 +28,8 @@ type Config struct {
 	Store   *store.Store
 	Hub     *hub.Hub
 	Relay   *relay.Relay
+	Push    *push.Dispatcher
+	Billing *stripe.Billing
 	Metrics *metrics.Metrics
 }
 
@@ -67,6 +71,13 @@ func Mount(config Config) {
 	route("GET /events", read, a.listEvents)
 	route("GET /events/:id", read, a.showEvent)
 	route("GET /feed", a.require(auth.ScopeFeed), a.follow)
+
+	route("GET /overview", read, a.overview)
+	route("GET /deliveries/failed", read, a.failedDeliveries)
+	route("POST /sessions/:id/test-push", everything, a.testPush)
+	route("GET /jobs/failing", read, a.failingJobs)
+	route("POST /jobs/:id/retry", everything, a.retryJob)
+	route("POST /billing/resync", everything, a.resync)
 
 	route("GET /api-keys", read, a.listAPIKeys)
 	route("POST /api-keys", everything, a.createAPIKey)

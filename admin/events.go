@@ -44,7 +44,9 @@ func (a *admin) showEvent(c *gin.Context) (err error) {
 	reader := a.config.Store.Read(c.Request.Context())
 	var out struct {
 		*store.Entry
-		UserIDs []string `json:"user_ids"`
+		UserIDs    []string          `json:"user_ids"`
+		Deliveries []*store.Delivery `json:"deliveries"`
+		NextCursor *string           `json:"next_cursor"`
 	}
 	out.Entry, err = reader.Entry(web.Param(c, "id"))
 	if errors.Is(err, store.ErrNotFound) {
@@ -53,6 +55,10 @@ func (a *admin) showEvent(c *gin.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	out.UserIDs, err = reader.EntryUsers(out.ID)
+	if out.UserIDs, err = reader.EntryUsers(out.ID); err != nil {
+		return err
+	}
+	page, err := a.deliveries(c, out.Entry)
+	out.Deliveries, out.NextCursor = page.Items, page.NextCursor
 	return web.Answer(c, http.StatusOK, out, err)
 }

@@ -88,16 +88,6 @@ func (a *admin) notify(c *gin.Context) error {
 	})
 }
 
-func (a *admin) listSessions(c *gin.Context) error {
-	account, err := a.account(c)
-	if err != nil {
-		return err
-	}
-	return web.Page(c, func(s auth.Session) string { return s.ID }, func(cursor string, limit int) ([]auth.Session, error) {
-		return a.config.Service.Sessions(c.Request.Context(), account.ID, c.Query("ended") == "true", cursor, limit)
-	})
-}
-
 // mint is called by a backend, which in cookie mode passes Set-Cookie on to the browser.
 func (a *admin) mint(c *gin.Context) error {
 	var in struct {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/sessionhub/sessionhub/internal/event"
+	"github.com/sessionhub/sessionhub/internal/jobs"
 	"github.com/sessionhub/sessionhub/internal/refusal"
 	"github.com/sessionhub/sessionhub/internal/store"
 )
@@ -25,9 +26,9 @@ func (s *Service) Run(ctx context.Context) {
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
-		s.every(ctx, time.Minute, "housekeeping", s.keepHouse)
+		jobs.Every(ctx, time.Minute, s.log, "housekeeping", s.keepHouse)
 	}()
-	s.every(ctx, deadlineTick, "deadlines", func(ctx context.Context) error {
+	jobs.Every(ctx, deadlineTick, s.log, "deadlines", func(ctx context.Context) error {
 		// Use is written first, so that it never arrives after the timeout that it prevents.
 		if err := s.flushActivity(ctx, false); err != nil {
 			return err
@@ -40,23 +41,6 @@ func (s *Service) Run(ctx context.Context) {
 	defer cancel()
 	if err := s.flushActivity(last, true); err != nil {
 		s.log.Warn("the latest use of sessions was not recorded", "error", err)
-	}
-}
-
-// every logs the first of a run of failures only.
-func (s *Service) every(ctx context.Context, interval time.Duration, name string, work func(context.Context) error) {
-	ticker := time.NewTicker(interval)
-	defer ticker.Stop()
-	for failing := false; ctx.Err() == nil; {
-		err := work(ctx)
-		if err != nil && !failing && ctx.Err() == nil {
-			s.log.Warn("background work failed, and will be tried again", "task", name, "error", err)
-		}
-		failing = err != nil
-		select {
-		case <-ticker.C:
-		case <-ctx.Done():
-		}
 	}
 }
 

@@ -139,7 +139,7 @@ func (s *Service) mint(c *change, user *store.User, session *store.Session, refr
 	if len(signed) > gate.MaxTokenBytes {
 		return nil, tokenTooLarge(len(signed))
 	}
-	session.AccessExpires = max(session.AccessExpires, claims.Expiry())
+	session.AccessExpires, session.TokenVersion = max(session.AccessExpires, claims.Expiry()), user.TokenVersion
 
 	tokens := &Tokens{
 		AccessToken: signed, RefreshToken: refresh.text, SessionID: session.ID, TokenType: "Bearer",

@@ -198,12 +198,10 @@ func (s *Service) Delete(ctx context.Context, actor Actor, ref, reason string) (
 	if err := checkReason(reason); err != nil {
 		return Result{}, err
 	}
-	var absent error
-	result, err := s.revoke(ctx, "user.deleted", actor, func(c *change) error {
+	return s.revoke(ctx, "user.deleted", actor, func(c *change) error {
 		user, err := c.lockUser(ref)
-		if refusal.From(err) != nil {
-			// Answer only after the wait: this may be the retry of a deletion that died.
-			absent = err
+		// Answer only after the wait: this may be the retry of a deletion that died.
+		if c.refused = refusal.From(err); c.refused != nil {
 			return nil
 		}
 		if err != nil {
@@ -214,7 +212,6 @@ func (s *Service) Delete(ctx context.Context, actor Actor, ref, reason string) (
 		}
 		return s.erase(c, user, reason)
 	})
-	return result, firstError(err, absent)
 }
 
 func (s *Service) erase(c *change, user *store.User, reason string) error {

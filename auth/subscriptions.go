@@ -46,7 +46,7 @@ func (s *Service) SetSubscription(ctx context.Context, actor Actor, ref string, 
 	}
 	return s.revoke(ctx, "", actor, func(c *change) error {
 		user, err := c.lockUser(ref)
-		if err == nil {
+		if c.users = nil; err == nil {
 			s.announceSubscription(c, user, subscription)
 		}
 		return err
@@ -54,12 +54,12 @@ func (s *Service) SetSubscription(ctx context.Context, actor Actor, ref string, 
 }
 
 // Bill runs a billing provider's bookkeeping and its result in one
-// transaction. Books returns a user that it has locked, with all that the
-// provider now grants them, or no user.
-func (s *Service) Bill(ctx context.Context, actor Actor, books func(*store.Tx) (*store.User, []plan.Grant, error)) error {
+// transaction. Books returns users that it has locked, each with all that the
+// provider now grants them.
+func (s *Service) Bill(ctx context.Context, actor Actor, books func(*store.Tx) (map[*store.User][]plan.Grant, error)) error {
 	_, err := s.revoke(ctx, "", actor, func(c *change) error {
-		user, grants, err := books(c.Tx)
-		if err == nil && user != nil {
+		granted, err := books(c.Tx)
+		for user, grants := range granted {
 			subscription := user.Subscription
 			subscription.Billed = grants
 			s.announceSubscription(c, user, subscription)
@@ -82,7 +82,7 @@ func (s *Service) announceSubscription(c *change, user *store.User, subscription
 	if refused := s.lockOut(user, c.now); refused != nil && !told {
 		effect.Refusal, c.entry.Cause = refused, refused.Cause
 	}
-	c.users, c.entry.Kind = effect.IDs, "subscription.changed"
+	c.users, c.entry.Kind = append(c.users, user.ID), "subscription.changed"
 	c.entry.Detail = map[string]any{"subscription": s.plans.Describe(&subscription, user.IsOperator(), c.now)}
 	c.add(effect)
 }

@@ -61,6 +61,7 @@ type Session struct {
 	ExpiresAt    instant.Time `json:"expires_at"`
 	EndedAt      instant.Time `json:"ended_at"`
 	EndCause     string       `json:"end_cause,omitempty"`
+	TokenVersion int64        `json:"-"`
 }
 
 func viewUser(u *store.User, now instant.Time) User {
@@ -139,6 +140,7 @@ func (s *Service) Sessions(ctx context.Context, userID string, endedToo bool, be
 			InstallID: row.InstallID, Platform: row.Platform, AppVersion: row.AppVersion,
 			Address: row.Address, UserAgent: row.UserAgent, RememberMe: row.Remember, PushProvider: row.PushProvider,
 			CreatedAt: row.CreatedAt, LastUsedAt: row.LastUsedAt, ExpiresAt: end, EndedAt: row.EndedAt, EndCause: row.EndCause,
+			TokenVersion: row.TokenVersion,
 		}
 	}
 	return sessions, err

@@ -126,6 +126,93 @@ paths:
       responses:
         "204": { description: Changed. }
         default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/auth/methods:
+    get:
+      tags: [sessions]
+      operationId: methods
+      summary: The ways to sign in, for a sign-in screen
+      security: []
+      responses:
+        "200":
+          description: Whether sign-up is open, and the OAuth providers.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [signup, providers]
+                properties:
+                  signup: { type: boolean }
+                  providers:
+                    type: array
+                    items: { type: object, required: [name, label], properties: { name: { type: string }, label: { type: string } } }
+  /api/v1/auth/oauth/{provider}/start:
+    parameters: &provider [{ name: provider, in: path, required: true, schema: { type: string } }]
+    get:
+      tags: [sessions]
+      operationId: startOAuth
+      summary: Send the browser to a provider
+      security: []
+      parameters:
+        - { name: redirect_uri, in: query, schema: { type: string } }
+        - { name: code_challenge, in: query, description: "S256. With it the app gets a code, without it cookies.", schema: { type: string } }
+        - { name: state, in: query, schema: { type: string } }
+        - { name: remember_me, in: query, schema: { type: boolean } }
+      responses:
+        "302": { description: To the provider. }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/auth/oauth/{provider}/callback:
+    parameters: *provider
+    get:
+      tags: [sessions]
+      operationId: finishOAuth
+      summary: Where the provider sends the browser back
+      security: []
+      responses:
+        "302": { description: "To redirect_uri, with cookies, with code, or with error and cause." }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/auth/oauth/exchange:
+    post:
+      tags: [sessions]
+      operationId: exchangeCode
+      summary: Trade an app's one-time code for tokens
+      security: []
+      requestBody:
+        content:
+          application/json:
+            schema:
+              allOf:
+                - { $ref: "#/components/schemas/Device" }
+                - type: object
+                  required: [code, code_verifier]
+                  properties: { code: { type: string }, code_verifier: { type: string } }
+      responses:
+        "200": { $ref: "#/components/responses/Tokens" }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/push/receipts:
+    post:
+      tags: [sessions]
+      operationId: acknowledgePush
+      summary: Say that a logout push arrived
+      security: []
+      requestBody:
+        content:
+          application/json:
+            schema: { type: object, required: [receipt], properties: { receipt: { type: string } } }
+      responses:
+        "204": { description: Recorded. }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/billing/stripe:
+    post:
+      tags: [backends]
+      operationId: stripeEvent
+      summary: Take a signed Stripe event
+      security: []
+      parameters: [{ name: Stripe-Signature, in: header, required: true, schema: { type: string } }]
+      requestBody:
+        content: { application/json: { schema: { type: object } } }
+      responses:
+        "200": { description: "Applied, kept for later, or of no concern.", content: { application/json: { schema: { type: object } } } }
+        default: { $ref: "#/components/responses/Refusal" }
   /api/v1/auth/verify:
     get:
       tags: [backends]
@@ -565,8 +652,9 @@ paths:
     get:
       tags: [operators]
       operationId: showEvent
-      summary: One event
+      summary: One event, with a page of its deliveries
       security: *operator
+      parameters: &paging [{ $ref: "#/components/parameters/limit" }, { $ref: "#/components/parameters/cursor" }]
       responses:
         "200":
           description: The event.
@@ -575,9 +663,111 @@ paths:
               schema:
                 allOf:
                   - { $ref: "#/components/schemas/Event" }
-                  - required: [user_ids]
+                  - required: [user_ids, deliveries, next_cursor]
                     properties:
+                      deliveries: { type: array, items: { $ref: "#/components/schemas/Delivery" } }
+                      next_cursor: { type: string, nullable: true }
                       user_ids: { $ref: "#/components/schemas/Strings" }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/admin/overview:
+    get:
+      tags: [operators]
+      operationId: overview
+      summary: The nodes, their sockets, and the last day's logouts
+      security: *operator
+      responses:
+        "200":
+          description: The cluster as its nodes last reported, about a second ago.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [store, down, position, plans, sockets, followers, nodes, logouts]
+                properties:
+                  store: { type: string }
+                  down: { $ref: "#/components/schemas/Strings" }
+                  position: { type: integer }
+                  plans: { $ref: "#/components/schemas/Strings" }
+                  sockets: { type: integer }
+                  followers: { type: integer }
+                  nodes: { type: array, items: { type: object, required: [id, name, joined_at, seen_at, silent, lag, sockets, followers] } }
+                  logouts: { type: array, items: { type: object, required: [hour, sessions_ended] } }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/admin/deliveries/failed:
+    get:
+      tags: [operators]
+      operationId: failedDeliveries
+      summary: Pushes that failed for good, newest first
+      security: *operator
+      parameters: *paging
+      responses:
+        "200":
+          description: A page of deliveries.
+          content:
+            application/json:
+              schema:
+                allOf:
+                  - { $ref: "#/components/schemas/Page" }
+                  - properties: { items: { type: array, items: { $ref: "#/components/schemas/Delivery" } } }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/admin/sessions/{id}/test-push:
+    parameters: *id
+    post:
+      tags: [operators]
+      operationId: testPush
+      summary: Send a harmless push to a session's device
+      security: *operator
+      responses:
+        "200":
+          description: What the provider said.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [channel, accepted, answer]
+                properties: { channel: { type: string }, accepted: { type: boolean }, answer: { type: string } }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/admin/jobs/failing:
+    get:
+      tags: [operators]
+      operationId: failingJobs
+      summary: Queued work whose last attempt failed
+      security: *operator
+      parameters:
+        - { name: kind, in: query, schema: { type: string, enum: [webhook, mail, push, stripe] } }
+        - { $ref: "#/components/parameters/limit" }
+        - { $ref: "#/components/parameters/cursor" }
+      responses:
+        "200":
+          description: A page of jobs. next_try_at is null for one that has been given up.
+          content:
+            application/json:
+              schema:
+                allOf:
+                  - { $ref: "#/components/schemas/Page" }
+                  - properties:
+                      items: { type: array, items: { type: object, required: [id, kind, created_at, next_try_at, attempts, error] } }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/admin/jobs/{id}/retry:
+    parameters: *id
+    post:
+      tags: [operators]
+      operationId: retryJob
+      summary: Try a failing job again now
+      security: *operator
+      responses:
+        "202": { description: Queued. }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/admin/billing/resync:
+    post:
+      tags: [operators]
+      operationId: resync
+      summary: Read every subscription from Stripe
+      security: *operator
+      responses:
+        "200":
+          description: Done.
+          content: { application/json: { schema: { type: object, required: [checked], properties: { checked: { type: integer } } } } }
         default: { $ref: "#/components/responses/Refusal" }
   /api/v1/admin/feed:
     get:
@@ -893,6 +1083,18 @@ components:
         expires_at: { $ref: "#/components/schemas/Time" }
         ended_at: { $ref: "#/components/schemas/OptionalTime" }
         end_cause: { type: string }
+        online: { type: boolean, description: For operators. It holds a socket on some node. }
+        stale: { type: boolean, description: For operators. Its latest token predates the user's rights. }
+    Delivery:
+      type: object
+      required: [event_id, session_id, channel, state, at]
+      properties:
+        event_id: { type: string }
+        session_id: { type: string }
+        channel: { type: string, enum: [socket, fcm, apns, none] }
+        state: { type: string, enum: [pending, sent, acknowledged, failed, unreachable] }
+        at: { $ref: "#/components/schemas/Time" }
+        error: { type: string }
     Event:
       type: object
       required: [id, at, kind, actor, user_count, sessions_ended]

@@ -36,8 +36,6 @@ type Config struct {
 	// Told, if set, hears of each logout that was written to a socket, and
 	// again if the device acknowledges it. It must not block.
 	Told func(eventID, sessionID string, acknowledged bool)
-	// Moved, if set, hears that a session's sockets have changed. It must not block.
-	Moved func(sessionID string)
 }
 
 // Hub maps users and sessions to their sockets on this node.
@@ -52,6 +50,8 @@ type Hub struct {
 	sockets   map[*socket]struct{}
 	byUser    map[string][]*socket
 	bySession map[string][]*socket
+	// moved holds the sessions whose presence has yet to be written.
+	moved map[string]struct{}
 	// strangers counts the sockets that have not authenticated, by address.
 	strangers     map[string]int
 	strangerTotal int
@@ -62,7 +62,7 @@ type Hub struct {
 func New(config Config) *Hub {
 	return &Hub{
 		config: config, feed: feed{followers: map[*follower]struct{}{}},
-		sockets: map[*socket]struct{}{}, strangers: map[string]int{},
+		sockets: map[*socket]struct{}{}, strangers: map[string]int{}, moved: map[string]struct{}{},
 		byUser: map[string][]*socket{}, bySession: map[string][]*socket{},
 	}
 }
@@ -149,6 +149,11 @@ func (h *Hub) file(s *socket, claims *gate.Claims) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	old := s.claims
+	if old != nil && claims != nil && old.SessionID == claims.SessionID {
+		// The indexes' keys are the old claims' strings, and may stay.
+		s.claims = claims
+		return true
+	}
 	if claims != nil && (old == nil || old.UserID != claims.UserID) && len(h.byUser[claims.UserID]) >= h.config.MaxPerUser {
 		return false
 	}
@@ -157,7 +162,7 @@ func (h *Hub) file(s *socket, claims *gate.Claims) bool {
 	} else {
 		unfile(h.byUser, old.UserID, s)
 		unfile(h.bySession, old.SessionID, s)
-		h.moved(old.SessionID)
+		h.moved[old.SessionID] = struct{}{}
 	}
 	if s.claims = claims; claims == nil {
 		delete(h.sockets, s)
@@ -165,14 +170,8 @@ func (h *Hub) file(s *socket, claims *gate.Claims) bool {
 	}
 	h.byUser[claims.UserID] = append(h.byUser[claims.UserID], s)
 	h.bySession[claims.SessionID] = append(h.bySession[claims.SessionID], s)
-	h.moved(claims.SessionID)
+	h.moved[claims.SessionID] = struct{}{}
 	return true
-}
-
-func (h *Hub) moved(sessionID string) {
-	if h.config.Moved != nil {
-		h.config.Moved(sessionID)
-	}
 }
 
 func unfile(index map[string][]*socket, key string, s *socket) {

@@ -89,7 +89,7 @@ func (s *socket) refuse(refused *refusal.Refusal, eventAt instant.Time) {
 	}
 	how := &ending{
 		code:   closeRefused + websocket.StatusCode(refused.Status()),
-		reason: refused.Code, eventID: refused.EventID, eventAt: eventAt,
+		reason: refused.Code, eventID: refused.EventID, eventAt: eventAt, acked: make(chan struct{}, 1),
 	}
 	if s.claims != nil {
 		how.sessionID = s.claims.SessionID
@@ -153,7 +153,8 @@ func (s *socket) deadline(now instant.Time) (at instant.Time, expiry bool) {
 	}
 	for _, change := range [...]instant.Time{s.told.doom, s.told.standing.Changes} {
 		late := change.Add(deadlineWait)
-		if change != 0 && change <= at && !(s.told.refresh && late <= now) {
+		// With outdated claims a review can't move a past change on, and the timer would spin.
+		if stuck := s.told.refresh && late <= now; change != 0 && change <= at && !stuck {
 			at, expiry = late, false
 		}
 	}

@@ -17,6 +17,9 @@ const (
 	authTimeout  = 5 * time.Second
 	writeTimeout = 5 * time.Second
 	maxQueued    = 64
+	// ackWait holds the close frame back: once it is out, the library discards
+	// messages, and only the answer to that frame can count as an acknowledgement.
+	ackWait = 250 * time.Millisecond
 
 	messageBurst      = 100
 	messagesPerSecond = 10
@@ -52,6 +55,8 @@ type ending struct {
 	// eventID and sessionID are set for a logout that an event caused.
 	eventID, sessionID string
 	eventAt            instant.Time
+	// acked is signalled by the device's ack, or by its leaving.
+	acked chan struct{}
 }
 
 func (s *socket) read() {
@@ -77,6 +82,7 @@ func (s *socket) release() {
 	if s.ending == nil {
 		s.ending = &ending{}
 	}
+	s.ending.stopWaiting()
 	s.timer.Stop()
 	s.hub.file(s, nil)
 	closing := s.ending.code != 0
@@ -117,6 +123,14 @@ func (s *socket) receive(frame []byte) {
 		s.send(pongFrame)
 	case message.Type == "ack" && s.ending != nil && s.ending.eventID == message.EventID:
 		s.report(s.ending, true)
+		s.ending.stopWaiting()
+	}
+}
+
+func (e *ending) stopWaiting() {
+	select {
+	case e.acked <- struct{}{}:
+	default:
 	}
 }
 
@@ -196,7 +210,12 @@ func (s *socket) finish(how *ending) {
 	if how.eventAt != 0 {
 		config.Metrics.CommitToSocket.Observe(max(0, config.Clock().Sub(how.eventAt).Seconds()))
 	}
-	s.report(how, false)
+	if s.report(how, false); how.eventID != "" {
+		select {
+		case <-how.acked:
+		case <-time.After(ackWait):
+		}
+	}
 	if s.conn.Close(how.code, how.reason) == nil {
 		// The device answered the close frame, so it has read the logout before it.
 		s.report(how, true)

@@ -148,6 +148,7 @@ func (p *poller) poll(ctx context.Context) error {
 	if errors.Is(err, errDropped) {
 		p.config.Log.Warn("this node had been dropped from the cluster; joining again")
 		if err = p.join(ctx); err == nil {
+			p.listener.Rejoined()
 			err = p.renew(ctx)
 		}
 	}

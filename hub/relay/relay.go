@@ -30,16 +30,17 @@ const (
 	dropAfter = 8 * time.Second
 )
 
-// Listener hears of each change to the gate. Its methods are called one at a
-// time, and must not block.
+// Listener hears of each change to the gate. Its methods must not block.
+// Applied and Reloaded are called one at a time.
 type Listener interface {
 	// Applied follows each event. Events may come out of order; at is the
 	// position up to which none is missing.
 	Applied(e *event.Event, at event.Position)
 	// Reloaded says that the gate's whole state has been replaced.
 	Reloaded(at event.Position)
-	// Notified brings a best-effort message for a user's sockets. It may
-	// overlap the other calls.
+	// Rejoined says that the node had been dropped from the members, and is one again.
+	Rejoined()
+	// Notified brings a best-effort message for a user's sockets.
 	Notified(userID string, data []byte)
 	// Hold returns the lowest mark that a follower with a lease has acknowledged.
 	Hold() (mark int64, held bool)

@@ -37,6 +37,8 @@ func (k Key) aead() cipher.AEAD {
 }
 
 // Seal encrypts and authenticates plain.
+//
+//nolint:gosec // This AEAD draws its own nonce, and wants none passed.
 func (k Key) Seal(plain []byte) string { return Encode(k.aead().Seal(nil, nil, plain, nil)) }
 
 // Open reverses Seal, and fails under any other key.

@@ -70,3 +70,20 @@ func (r Reader) Entry(id string) (*Entry, error) { return auditTable.one(r, "WHE
 func (r Reader) EntryUsers(id string) ([]string, error) {
 	return r.strings("SELECT user_id FROM audit_users WHERE entry_id = $1 ORDER BY user_id", id)
 }
+
+// SessionsEndedByHour counts the sessions that ended in each hour since a time.
+func (r Reader) SessionsEndedByHour(since instant.Time) (map[instant.Time]int64, error) {
+	counts := map[instant.Time]int64{}
+	err := r.run(statement{
+		`SELECT at / 3600000 * 3600000, CAST(sum(sessions_ended) AS BIGINT) FROM audit
+		 WHERE sessions_ended > 0 AND at >= $1 GROUP BY 1`,
+		[]any{since}, func(scan scanFunc) error {
+			var hour instant.Time
+			var count int64
+			err := scan(&hour, &count)
+			counts[hour] = count
+			return err
+		},
+	})
+	return counts, err
+}

@@ -55,11 +55,21 @@ func (s *Store) Poll(ctx context.Context, report *Member) (Cluster, error) {
 			args: []any{report.ID, report.Seq, report.Acked, report.Sockets, report.Followers},
 		})
 	}
-	statements = append(statements,
-		statement{"SELECT seq, mark, " + s.dialect.millis() + " FROM log_head", nil, into(&cluster.Head.Seq, &cluster.Head.Mark, &cluster.Now)},
-		memberTable.query(&cluster.Members, "ORDER BY id"))
-	err := s.driver.urgent(ctx, report != nil, statements)
+	err := s.driver.urgent(ctx, report != nil, append(statements, cluster.queries(s.dialect)...))
 	return cluster, err
+}
+
+// Cluster looks at the cluster.
+func (r Reader) Cluster() (cluster Cluster, err error) {
+	err = r.run(cluster.queries(r.dialect)...)
+	return cluster, err
+}
+
+func (c *Cluster) queries(d *dialect) []statement {
+	return []statement{
+		{"SELECT seq, mark, " + d.millis() + " FROM log_head", nil, into(&c.Head.Seq, &c.Head.Mark, &c.Now)},
+		memberTable.query(&c.Members, "ORDER BY id"),
+	}
 }
 
 // Join adds a member. It takes the log's lock, so that every event either

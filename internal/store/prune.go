@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/sessionhub/sessionhub/internal/instant"
@@ -24,24 +25,25 @@ func (s *Store) Prune(ctx context.Context, now instant.Time, retention time.Dura
 	const day = 24 * time.Hour
 	rules := []rule{
 		// An ended session stays for as long as it could have lived, so that its device can still learn why.
-		{"sessions", "id", "ended_at > 0 AND absolute_end < $1", now.Add(-day)},
+		{"sessions", "id", "ended_at > 0 AND absolute_end < $1 AND end_event = ''", now.Add(-day)},
 		{"tickets", "hash", "expires_at < $1", now},
-		{"log", "seq", "keep_until < $1 AND seq <= coalesce((SELECT place FROM cursors WHERE name = '" + LogCursor + "'), seq)", now.Add(-time.Hour)},
+		{"log", "seq", "keep_until < $1 AND seq <= (SELECT place FROM cursors WHERE name = '" + LogCursor + "')", now.Add(-time.Hour)},
 		{"jobs", "id", "created_at < $1", now.Add(-30 * day)},
+		// Stripe sends an event again for up to 30 days.
+		{"stripe_events", "id", "at < $1", now.Add(-45 * day)},
+		{"deliveries", "event_id, session_id", oldest("deliveries", "event_id"), now.Add(-30 * day)},
 	}
 	if retention > 0 {
-		// Ids sort by time, so the oldest entries come first in the primary key.
-		old := "IN (SELECT id FROM (SELECT id, at FROM audit ORDER BY id LIMIT 1000) AS oldest WHERE at < $1)"
-		rules = append(rules, rule{"audit", "id", "id " + old, now.Add(-retention)})
+		rules = append(rules, rule{"audit", "id", oldest("audit", "id"), now.Add(-retention)})
 	}
 	for _, r := range rules {
 		for deleted := pruneBatch; deleted == pruneBatch; {
 			err := s.Do(ctx, func(tx *Tx) error {
 				keys, err := tx.strings(fmt.Sprintf(
-					"DELETE FROM %[1]s WHERE %[2]s IN (SELECT %[2]s FROM %[1]s WHERE %[3]s LIMIT $2) RETURNING CAST(%[2]s AS TEXT)",
-					r.table, r.key, r.condition), r.cutoff, pruneBatch)
+					"DELETE FROM %[1]s WHERE (%[2]s) IN (SELECT %[2]s FROM %[1]s WHERE %[3]s LIMIT $2) RETURNING CAST(%[4]s AS TEXT)",
+					r.table, r.key, r.condition, strings.Split(r.key, ",")[0]), r.cutoff, pruneBatch)
 				if deleted = len(keys); r.table == "audit" && deleted > 0 {
-					tx.eraseEntryDetails(keys)
+					tx.later("DELETE FROM audit_users WHERE entry_id"+tx.dialect.in(1), tx.dialect.list(keys))
 				}
 				return err
 			})
@@ -53,6 +55,7 @@ func (s *Store) Prune(ctx context.Context, now instant.Time, retention time.Dura
 	return nil
 }
 
-func (tx *Tx) eraseEntryDetails(entryIDs []string) {
-	tx.later("DELETE FROM audit_users WHERE entry_id"+tx.dialect.in(1), tx.dialect.list(entryIDs))
+// oldest needs no index on the time: ids sort by it, so old rows come first in the primary key.
+func oldest(table, id string) string {
+	return fmt.Sprintf("%[2]s IN (SELECT %[2]s FROM (SELECT %[2]s, at FROM %[1]s ORDER BY %[2]s LIMIT $2) AS oldest WHERE at < $1)", table, id)
 }

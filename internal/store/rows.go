@@ -115,6 +115,12 @@ func (r Reader) strings(sql string, args ...any) ([]string, error) {
 	return values, err
 }
 
+func (r Reader) text(sql string, args ...any) (string, error) {
+	var value string
+	err := r.run(statement{sql, args, into(&value)})
+	return value, err
+}
+
 func (r Reader) number(sql string, args ...any) (int64, error) {
 	var value int64
 	err := r.run(statement{sql, args, into(&value)})

@@ -22,6 +22,8 @@ type Session struct {
 	Attempts string
 	// AccessExpires is the latest exp of any access token of the session.
 	AccessExpires instant.Time
+	// TokenVersion is the user's, as of the latest access token.
+	TokenVersion int64
 
 	CreatedAt   instant.Time
 	LastUsedAt  instant.Time
@@ -30,8 +32,10 @@ type Session struct {
 	// GraceEnd is when a permission change with a grace period ends the session.
 	GraceEnd instant.Time
 
-	EndedAt                       instant.Time
-	EndCause, EndReason, EndEvent string
+	EndedAt             instant.Time
+	EndCause, EndReason string
+	// EndEvent names the event that ended the session, until its delivery has been planned.
+	EndEvent string
 
 	PushProvider, PushToken string
 	PushSetAt               instant.Time
@@ -59,7 +63,7 @@ var sessionTable = newTable("sessions", func(s *Session) []column {
 		{"install_id", &s.InstallID}, {"platform", &s.Platform}, {"app_version", &s.AppVersion},
 		{"device_name", &s.DeviceName}, {"address", &s.Address}, {"user_agent", &s.UserAgent},
 		{"refresh_hash", &s.RefreshHash}, {"generation", &s.Generation}, {"rotated_at", &s.RotatedAt},
-		{"attempts", &s.Attempts}, {"access_expires", &s.AccessExpires},
+		{"attempts", &s.Attempts}, {"access_expires", &s.AccessExpires}, {"token_version", &s.TokenVersion},
 		{"created_at", &s.CreatedAt}, {"last_used_at", &s.LastUsedAt}, {"idle_millis", &s.IdleMillis},
 		{"absolute_end", &s.AbsoluteEnd}, {"grace_end", &s.GraceEnd}, {"ends_at", &s.endsAt},
 		{"ended_at", &s.EndedAt}, {"end_cause", &s.EndCause}, {"end_reason", &s.EndReason}, {"end_event", &s.EndEvent},
@@ -78,9 +82,10 @@ func (tx *Tx) InsertSession(s *Session) {
 func (tx *Tx) SaveSession(s *Session) {
 	s.endsAt, _ = s.Deadline()
 	tx.later(`UPDATE sessions SET app_version = $2, address = $3, user_agent = $4, refresh_hash = $5, generation = $6,
-		rotated_at = $7, attempts = $8, access_expires = $9, last_used_at = $10, grace_end = $11, ends_at = $12 WHERE id = $1`,
+		rotated_at = $7, attempts = $8, access_expires = $9, last_used_at = $10, grace_end = $11, ends_at = $12,
+		token_version = $13 WHERE id = $1`,
 		s.ID, s.AppVersion, s.Address, s.UserAgent, s.RefreshHash, s.Generation,
-		s.RotatedAt, s.Attempts, s.AccessExpires, s.LastUsedAt, s.GraceEnd, s.endsAt)
+		s.RotatedAt, s.Attempts, s.AccessExpires, s.LastUsedAt, s.GraceEnd, s.endsAt, s.TokenVersion)
 }
 
 // Session finds a session, live or ended.
@@ -128,9 +133,14 @@ func (tx *Tx) LockSession(id string) (*Session, *User, error) {
 // LockLiveSessions locks the users of some sessions, and reads those that are still live.
 func (tx *Tx) LockLiveSessions(ids []string) ([]*Session, error) {
 	d := tx.dialect
-	tx.later("SELECT id FROM users WHERE id IN (SELECT user_id FROM sessions WHERE id"+d.in(1)+") ORDER BY id"+d.lock, d.list(ids))
+	tx.lockUsersOf(ids)
 	// The "+ 0" keeps the planner on the primary key.
 	return sessionTable.all(tx.Reader, "WHERE id"+d.in(1)+" AND ended_at + 0 = 0", d.list(ids))
+}
+
+func (tx *Tx) lockUsersOf(sessionIDs []string) {
+	d := tx.dialect
+	tx.later("SELECT id FROM users WHERE id IN (SELECT user_id FROM sessions WHERE id"+d.in(1)+") ORDER BY id"+d.lock, d.list(sessionIDs))
 }
 
 // Ending says why sessions end.

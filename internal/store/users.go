@@ -197,13 +197,9 @@ func (r Reader) UsersByID(ids []string) ([]*User, error) {
 	return userTable.all(r, "WHERE id"+r.dialect.in(1), r.dialect.list(ids))
 }
 
-// IdentityOwner returns the id of the user who signs in as a provider's subject.
+// IdentityOwner returns the id of the user who signs in as a provider's subject, or "".
 func (r Reader) IdentityOwner(provider, subject string) (string, error) {
-	ids, err := r.strings("SELECT user_id FROM identities WHERE provider = $1 AND subject = $2", provider, subject)
-	if err != nil || len(ids) == 0 {
-		return "", err
-	}
-	return ids[0], nil
+	return r.text("SELECT user_id FROM identities WHERE provider = $1 AND subject = $2", provider, subject)
 }
 
 // InsertIdentity queues a link from a provider's subject to a user.

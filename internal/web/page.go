@@ -3,6 +3,7 @@ package web
 import (
 	"net/http"
 	"strconv"
+	"strings"
 
 	"github.com/gin-gonic/gin"
 	"github.com/google/uuid"
@@ -37,7 +38,7 @@ func ReadPage[T any](c *gin.Context, id func(T) string, fetch func(cursor string
 			return List[T]{}, refusal.Invalid("limit", "must be from 1 to %d", maxPageSize)
 		}
 	}
-	if cursor != "" && uuid.Validate(cursor) != nil {
+	if first, second, pair := strings.Cut(cursor, "."); cursor != "" && (uuid.Validate(first) != nil || pair && uuid.Validate(second) != nil) {
 		return List[T]{}, refusal.Invalid("cursor", "must be the next_cursor of an earlier page")
 	}
 	items, err := fetch(cursor, limit+1)

@@ -50,6 +50,7 @@ CREATE TABLE sessions (
     rotated_at       BIGINT NOT NULL,
     attempts         TEXT NOT NULL,
     access_expires   BIGINT NOT NULL,
+    token_version    BIGINT NOT NULL,
     created_at       BIGINT NOT NULL,
     last_used_at     BIGINT NOT NULL,
     idle_millis      BIGINT NOT NULL,
@@ -118,6 +119,7 @@ CREATE TABLE audit (
 );
 CREATE INDEX audit_kind ON audit (kind, id);
 CREATE INDEX audit_actor ON audit (actor, id);
+CREATE INDEX audit_logouts ON audit (at, sessions_ended) WHERE sessions_ended > 0;
 
 CREATE TABLE audit_users (
     user_id          TEXT COLLATE "C" NOT NULL,

@@ -49,9 +49,20 @@ type server struct {
 
 // onBothStores runs a test on the embedded default and on a real cluster.
 func onBothStores(t *testing.T, test func(*testing.T, *cluster), flags ...string) {
+	withStandIn(t, func(*testing.T) (any, []string) { return nil, flags }, func(t *testing.T, c *cluster, _ any) { test(t, c) })
+}
+
+// withStandIn is onBothStores with an outside service, made anew for each store.
+func withStandIn[S any](t *testing.T, start func(*testing.T) (S, []string), test func(*testing.T, *cluster, S)) {
 	t.Parallel()
-	t.Run("sqlite", func(t *testing.T) { test(t, embedded(t, flags...)) })
-	t.Run("postgres", func(t *testing.T) { test(t, clustered(t, false, flags...)) })
+	t.Run("sqlite", func(t *testing.T) {
+		standIn, flags := start(t)
+		test(t, embedded(t, flags...), standIn)
+	})
+	t.Run("postgres", func(t *testing.T) {
+		standIn, flags := start(t)
+		test(t, clustered(t, false, flags...), standIn)
+	})
 }
 
 func newCluster(t *testing.T, flags []string) *cluster {

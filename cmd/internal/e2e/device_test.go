@@ -10,7 +10,7 @@ import (
 	"github.com/coder/websocket/wsjson"
 )
 
-// device is a socket as a client holds it. It reads all the time, and answers pings.
+// device is a socket as a client holds it. It reads all the time, answers pings, and acknowledges a logout.
 type device struct {
 	t        *testing.T
 	conn     *websocket.Conn
@@ -50,6 +50,9 @@ func (e endpoint) dialPath(path string) *device {
 			if err := wsjson.Read(context.Background(), conn, &message); err != nil {
 				d.closed <- websocket.CloseStatus(err)
 				return
+			}
+			if message["type"] == "logout" && message["event_id"] != nil {
+				_ = wsjson.Write(context.Background(), conn, obj{"type": "ack", "event_id": message["event_id"]})
 			}
 			if message["type"] == "ping" {
 				_ = wsjson.Write(context.Background(), conn, obj{"type": "pong"})

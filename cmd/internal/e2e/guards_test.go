@@ -17,6 +17,8 @@ var publicRoutes = []string{
 	"GET /.well-known/jwks.json", "GET /healthz", "GET /readyz", "GET /openapi.yaml", "GET /api/v1/ws",
 	"POST /api/v1/auth/signup", "POST /api/v1/auth/login", "POST /api/v1/auth/refresh",
 	"POST /api/v1/auth/password/forgot", "POST /api/v1/auth/password/reset", "POST /api/v1/admin/setup",
+	"GET /api/v1/auth/methods", "GET /api/v1/auth/oauth/:provider/start", "GET /api/v1/auth/oauth/:provider/callback",
+	"POST /api/v1/auth/oauth/exchange", "POST /api/v1/billing/stripe", "POST /api/v1/push/receipts",
 }
 
 func TestRoutesAreClosedUnlessDeclaredPublic(t *testing.T) {

@@ -24,6 +24,7 @@ import (
 	"github.com/sessionhub/sessionhub/internal/secret"
 	"github.com/sessionhub/sessionhub/internal/store"
 	"github.com/sessionhub/sessionhub/internal/web"
+	"github.com/sessionhub/sessionhub/push"
 )
 
 const (
@@ -51,6 +52,7 @@ type Node struct {
 	relay    *relay.Relay
 	hub      *hub.Hub
 	service  *auth.Service
+	push     *push.Dispatcher
 	router   *web.Router
 
 	// tasks run in the background from the start until after the last socket has closed.
@@ -72,10 +74,15 @@ func Start(ctx context.Context, s *settings.Settings, clock instant.Clock, log *
 	if err != nil {
 		return nil, err
 	}
+	providers, err := OpenProviders(ctx, s, clock, n.metrics)
+	if err != nil {
+		return nil, err
+	}
+	n.onStop(providers.Close)
 	if err := n.connect(ctx); err != nil {
 		return nil, err
 	}
-	if err := n.wire(ctx); err != nil {
+	if err := n.wire(providers); err != nil {
 		return nil, err
 	}
 

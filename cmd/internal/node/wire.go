@@ -12,15 +12,19 @@ import (
 	"github.com/sessionhub/sessionhub/admin"
 	"github.com/sessionhub/sessionhub/auth"
 	"github.com/sessionhub/sessionhub/auth/api"
+	"github.com/sessionhub/sessionhub/auth/oauth"
+	"github.com/sessionhub/sessionhub/auth/stripe"
 	"github.com/sessionhub/sessionhub/cmd/internal/settings"
 	"github.com/sessionhub/sessionhub/docs"
 	"github.com/sessionhub/sessionhub/hub"
 	"github.com/sessionhub/sessionhub/hub/relay"
 	"github.com/sessionhub/sessionhub/internal/bearer"
 	"github.com/sessionhub/sessionhub/internal/gate"
+	"github.com/sessionhub/sessionhub/internal/jobs"
 	"github.com/sessionhub/sessionhub/internal/limit"
 	"github.com/sessionhub/sessionhub/internal/plan"
 	"github.com/sessionhub/sessionhub/internal/web"
+	"github.com/sessionhub/sessionhub/push"
 )
 
 // BaseURL starts every link. It never comes from a request.
@@ -30,7 +34,7 @@ func (n *Node) origins() []string {
 	return append(slices.Clone(n.settings.AllowedOrigins), n.BaseURL())
 }
 
-func (n *Node) wire(_ context.Context) (err error) {
+func (n *Node) wire(providers Providers) (err error) {
 	s := n.settings
 	n.gate = gate.New(policyOf(s))
 	n.relay = relay.New(relay.Config{
@@ -38,12 +42,27 @@ func (n *Node) wire(_ context.Context) (err error) {
 		ServeStale: s.WhenStale == "serve", Clock: n.clock, Log: n.log, Metrics: n.metrics,
 	})
 	n.service = auth.New(n.authConfig(), auth.Parts{Store: n.store, Gate: n.gate, Relay: n.relay, Clock: n.clock, Log: n.log})
-	n.tasks = append(n.tasks, n.service.Run)
+	n.push = push.New(push.Config{
+		Store: n.store, Providers: providers.push(), Visible: s.PushVisible, Also: providers.Webhooks.Happened,
+		Secret: n.secret, Clock: n.clock, Log: n.log, Metrics: n.metrics,
+	})
+	billing := stripe.New(stripe.Config{
+		Service: n.service, Store: n.store, Secrets: s.StripeWebhookSecret, APIKey: s.StripeAPIKey, APIURL: s.StripeAPIURL,
+		Prices: settings.Pairs(s.StripePlans), Leeway: s.StripeRenewalLeeway.Std(), ResyncEvery: s.StripeResync.Std(), Log: n.log,
+	})
+	n.service.Hooks = auth.Hooks{SignedUp: providers.Webhooks.SignedUp, Deleting: billing.CancelFor}
 	n.hub = hub.New(hub.Config{
 		Gate: n.gate, Relay: n.relay, Clock: n.clock, Metrics: n.metrics,
-		Origins: n.origins(), Heartbeat: s.Heartbeat.Std(), MaxPerUser: s.MaxSockets,
+		Origins: n.origins(), Heartbeat: s.Heartbeat.Std(), MaxPerUser: s.MaxSockets, Told: n.push.Told,
 	})
 	n.watch()
+
+	n.tasks = append(n.tasks, n.service.Run, n.push.Run, billing.Run,
+		func(ctx context.Context) { n.hub.KeepPresence(ctx, n.store, n.relay.ID()) })
+	n.work(append(providers.Webhooks.Queues(), providers.Mail.Queue(auth.MailQueue, n.service.ComposeMail))...)
+	if s.StripeAPIKey != "" {
+		n.work(billing.Cancellations())
+	}
 
 	n.router, err = web.NewRouter(web.Config{
 		Origins: n.origins(), TrustedProxies: s.TrustedProxies, CookieDomain: s.CookieDomain,
@@ -57,9 +76,24 @@ func (n *Node) wire(_ context.Context) (err error) {
 		limiter = limit.New(n.redis, n.secret, n.metrics)
 	}
 	api.Mount(api.Config{Router: n.router, Service: n.service, Limiter: limiter, Metrics: n.metrics})
-	admin.Mount(admin.Config{Router: n.router, Service: n.service, Store: n.store, Hub: n.hub, Relay: n.relay, Metrics: n.metrics})
+	oauth.Mount(oauth.Config{
+		Router: n.router, Service: n.service, Limiter: limiter, Providers: providers.OAuth, Secret: n.secret,
+		BaseURL: n.BaseURL(), Origins: n.origins(), Redirects: s.OAuthRedirects, Log: n.log,
+	})
+	billing.Mount(n.router)
+	admin.Mount(admin.Config{
+		Router: n.router, Service: n.service, Store: n.store, Hub: n.hub, Relay: n.relay,
+		Push: n.push, Billing: billing, Metrics: n.metrics,
+	})
 	n.mountOwnRoutes()
 	return nil
+}
+
+func (n *Node) work(queues ...jobs.Queue) {
+	runner := jobs.Runner{Store: n.store, Clock: n.clock, Log: n.log}
+	for _, queue := range queues {
+		n.tasks = append(n.tasks, func(ctx context.Context) { runner.Run(ctx, queue) })
+	}
 }
 
 func policyOf(s *settings.Settings) gate.Policy {
@@ -112,6 +146,16 @@ func (n *Node) mountOwnRoutes() {
 	// The socket authenticates itself: a browser learns nothing from a refused upgrade.
 	n.router.Handle("GET /api/v1/ws", web.Public, func(c *gin.Context) error {
 		return n.hub.Accept(c.Writer, c.Request, limit.Network(c.ClientIP()), bearer.Token(c.Request))
+	})
+	// The receipt is the credential: the device's session is over by now.
+	n.router.Handle("POST /api/v1/push/receipts", web.Public, func(c *gin.Context) error {
+		var in struct {
+			Receipt string `json:"receipt"`
+		}
+		if err := web.Bind(c, &in); err != nil {
+			return err
+		}
+		return web.Answer(c, http.StatusNoContent, nil, n.push.Acknowledge(c.Request.Context(), in.Receipt))
 	})
 	n.router.Handle("GET /healthz", web.Public, func(c *gin.Context) error {
 		return web.Answer(c, http.StatusOK, gin.H{"alive": true}, nil)

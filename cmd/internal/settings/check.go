@@ -27,10 +27,13 @@ func Bad(name, format string, args ...any) error {
 
 // Check fills in defaults that depend on other settings, and returns the first thing that is wrong.
 func (s *Settings) Check() error {
-	for _, list := range []*[]string{&s.TrustedProxies, &s.AllowedOrigins, &s.MinAppVersion, &s.Plans} {
+	for _, list := range []*[]string{
+		&s.TrustedProxies, &s.AllowedOrigins, &s.MinAppVersion, &s.Plans,
+		&s.StripeWebhookSecret, &s.StripePlans, &s.OAuthRedirects, &s.WebhookURLs,
+	} {
 		*list = tidy(*list)
 	}
-	for _, check := range []func() error{s.checkServer, s.checkStorage, s.checkAccess, s.checkSessions, s.checkPlans} {
+	for _, check := range []func() error{s.checkServer, s.checkStorage, s.checkAccess, s.checkSessions, s.checkPlans, s.checkStripe, s.checkProviders} {
 		if err := check(); err != nil {
 			return err
 		}
@@ -144,6 +147,48 @@ func (s *Settings) checkPlans() error {
 	if s.RenewalURL != "" && !isWebURL(s.RenewalURL) {
 		return Bad("RENEWAL_URL", "must be an http or https URL, not %q", s.RenewalURL)
 	}
+	return nil
+}
+
+func (s *Settings) checkStripe() error {
+	for price, name := range Pairs(s.StripePlans) {
+		if price == "" || !slices.Contains(s.Plans, name) {
+			return Bad("STRIPE_PLANS", "must map prices to PLANS, like price_123=%s, not %q", s.TrialPlan, price+"="+name)
+		}
+	}
+	switch used := len(s.StripeWebhookSecret) > 0 || s.StripeAPIKey != ""; {
+	case used && len(s.StripePlans) == 0 && !slices.Contains(s.Plans, "pro"):
+		return Bad("STRIPE_PLANS", "must be set, since PLANS has no plan called pro")
+	case !isWebURL(s.StripeAPIURL):
+		return Bad("STRIPE_API_URL", "must be an http or https URL")
+	case s.StripeResync != 0 && s.StripeResync.Std() < time.Second:
+		return Bad("STRIPE_RESYNC", "must be 0, or at least 1s")
+	}
+	return nil
+}
+
+func (s *Settings) checkProviders() error {
+	for name, urls := range map[string][]string{
+		"WEBHOOK_URLS": s.WebhookURLs, "FCM_ENDPOINT": {s.FCMEndpoint},
+		"APNS_ENDPOINT": {s.APNsEndpoint}, "APNS_SANDBOX_ENDPOINT": {s.APNsSandboxEndpoint},
+	} {
+		if slices.ContainsFunc(tidy(urls), func(address string) bool { return !isWebURL(address) }) {
+			return Bad(name, "must hold only http or https URLs")
+		}
+	}
+	for _, target := range s.OAuthRedirects {
+		if parsed, err := url.Parse(target); err != nil || parsed.Scheme == "" {
+			return Bad("OAUTH_REDIRECTS", "must list whole URLs such as myapp://signed-in, not %q", target)
+		}
+	}
+	apple := []string{s.APNsKeyFile, s.APNsKeyID, s.APNsTeamID, s.APNsTopic}
+	if unset := slices.Index(apple, ""); unset >= 0 && strings.Join(apple, "") != "" {
+		return Bad([]string{"APNS_KEY_FILE", "APNS_KEY_ID", "APNS_TEAM_ID", "APNS_TOPIC"}[unset], "must be set with the other APNS settings")
+	}
+	if _, err := mail.ParseAddress(s.MailFrom); err != nil && s.MailFrom+s.SMTPURL != "" {
+		return Bad("MAIL_FROM", "must be an address such as accounts@example.com, and is needed with SMTP_URL")
+	}
+	s.WebhookURLs = slices.Compact(slices.Sorted(slices.Values(s.WebhookURLs)))
 	return nil
 }
 

@@ -55,4 +55,30 @@ type Settings struct {
 	ExpirationGracePeriod instant.Duration `group:"Subscriptions" default:"0" help:"Access lasts this long past a subscription's end."`
 	ExpirationWarning     instant.Duration `group:"Subscriptions" default:"7d" help:"Warn this long before an end that will not renew; 0 for never."`
 	RenewalURL            string           `group:"Subscriptions" placeholder:"URL" help:"Where an expired user goes to pay."`
+
+	StripeWebhookSecret []string         `group:"Stripe" placeholder:"SECRET" help:"The endpoint's signing secret; two during a roll."`
+	StripeAPIKey        string           `group:"Stripe" placeholder:"KEY" help:"Read subscriptions from Stripe, resync, and cancel at deletion."`
+	StripeAPIURL        string           `group:"Stripe" name:"stripe-api-url" default:"https://api.stripe.com" help:"Stripe's API."`
+	StripePlans         []string         `group:"Stripe" placeholder:"PRICE=PLAN" help:"Maps prices to plans. Without it, every price is pro."`
+	StripeRenewalLeeway instant.Duration `group:"Stripe" default:"24h" help:"How long a subscription that should renew outlasts its period."`
+	StripeResync        instant.Duration `group:"Stripe" default:"6h" help:"Time between resyncs; 0 for none."`
+
+	OAuthProviders string   `group:"OAuth" name:"oauth-providers" placeholder:"JSON" help:"Providers by name, such as {\"github\":{\"client_id\":\"…\",\"client_secret\":\"…\"}}."`
+	OAuthRedirects []string `group:"OAuth" name:"oauth-redirects" placeholder:"URL" help:"Exact URLs at which an app may get its one-time code."`
+
+	FCMCredentials      string `group:"Push" name:"fcm-credentials" placeholder:"FILE" help:"A Firebase service account's JSON file."`
+	FCMEndpoint         string `group:"Push" name:"fcm-endpoint" placeholder:"URL" help:"In place of Google's, with its /v1."`
+	APNsKeyFile         string `group:"Push" name:"apns-key-file" placeholder:"FILE" help:"The .p8 key from Apple."`
+	APNsKeyID           string `group:"Push" name:"apns-key-id" placeholder:"ID" help:"The key's id."`
+	APNsTeamID          string `group:"Push" name:"apns-team-id" placeholder:"ID" help:"The developer team's id."`
+	APNsTopic           string `group:"Push" name:"apns-topic" placeholder:"BUNDLE" help:"The app's bundle id."`
+	APNsEndpoint        string `group:"Push" name:"apns-endpoint" placeholder:"URL" help:"In place of Apple's."`
+	APNsSandboxEndpoint string `group:"Push" name:"apns-sandbox-endpoint" placeholder:"URL" help:"In place of Apple's sandbox."`
+	APNsRoots           string `group:"Push" name:"apns-roots" placeholder:"FILE" help:"PEM certificates to trust in place of the system's."`
+	PushVisible         bool   `group:"Push" help:"Add a visible notification, since phones hold silent ones back."`
+
+	SMTPURL       string   `group:"Mail and webhooks" name:"smtp-url" placeholder:"URL" help:"The mail server. Without it, mail is written to DATA_DIR/mail."`
+	MailFrom      string   `group:"Mail and webhooks" placeholder:"ADDRESS" help:"The sender of mail."`
+	WebhookURLs   []string `group:"Mail and webhooks" name:"webhook-urls" placeholder:"URL" help:"Endpoints that hear of every change of access and every sign-up."`
+	WebhookSecret string   `group:"Mail and webhooks" placeholder:"SECRET" help:"whsec_ and 24 to 64 bytes in base64."`
 }

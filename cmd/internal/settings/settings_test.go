@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/alecthomas/kong"
 	"golang.org/x/text/encoding/unicode"
 )
 
@@ -64,6 +65,20 @@ func TestEnvFileAsPeopleSaveIt(t *testing.T) {
 		_, err := Parse([]string{"--env-file", write(t, content)}, nil)
 		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%q: %v", content, err)
+		}
+	}
+}
+
+func TestEverySettingIsDocumented(t *testing.T) {
+	page, err := os.ReadFile("../../../docs/settings.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	source := NewSource(nil)
+	source.Learn(kong.Must(&Settings{}).Model)
+	for _, name := range source.known {
+		if !strings.Contains(string(page), "`"+name+"`") {
+			t.Errorf("%s is missing from docs/settings.md", name)
 		}
 	}
 }

@@ -1,0 +1,192 @@
+package e2e
+
+import (
+	"crypto/rand"
+	"crypto/rsa"
+	"encoding/json"
+	"net/http"
+	"net/http/httptest"
+	"net/url"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/golang-jwt/jwt/v5"
+	"golang.org/x/oauth2"
+
+	"github.com/sessionhub/sessionhub/internal/secret"
+)
+
+var rsaKey = sync.OnceValue(func() *rsa.PrivateKey { return must(rsa.GenerateKey(rand.Reader, 2048)) })
+
+func sendJSON(w http.ResponseWriter, status int, body any) {
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(body)
+}
+
+// identityProvider speaks OpenID Connect and plain OAuth 2. It demands PKCE,
+// the client's secret where it has one, the same redirect_uri, and a fresh code.
+type identityProvider struct {
+	*httptest.Server
+	mu     sync.Mutex
+	person obj
+	codes  map[string]url.Values
+}
+
+func newIdentityProvider(t *testing.T) (*identityProvider, []string) {
+	p, routes := &identityProvider{codes: map[string]url.Values{}}, http.NewServeMux()
+	p.Server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		routes.ServeHTTP(w, r)
+	}))
+	t.Cleanup(p.Close)
+	routes.HandleFunc("/.well-known/openid-configuration", func(w http.ResponseWriter, _ *http.Request) {
+		sendJSON(w, 200, obj{"issuer": p.URL, "authorization_endpoint": p.URL + "/authorize", "token_endpoint": p.URL + "/token", "jwks_uri": p.URL + "/keys"})
+	})
+	routes.HandleFunc("/keys", func(w http.ResponseWriter, _ *http.Request) {
+		sendJSON(w, 200, obj{"keys": []obj{{"kty": "RSA", "n": secret.Encode(rsaKey().N.Bytes()), "e": "AQAB"}}})
+	})
+	routes.HandleFunc("/authorize", func(w http.ResponseWriter, r *http.Request) {
+		asked, code := r.URL.Query(), secret.Token()
+		back := url.Values{"state": {asked.Get("state")}, "code": {code}}
+		if p.person == nil || asked.Get("response_type") != "code" || asked.Get("code_challenge_method") != "S256" {
+			back = url.Values{"state": {asked.Get("state")}, "error": {"access_denied"}}
+		}
+		p.codes[code] = asked
+		http.Redirect(w, r, asked.Get("redirect_uri")+"?"+back.Encode(), http.StatusFound)
+	})
+	routes.HandleFunc("POST /token", p.token)
+	routes.HandleFunc("/user/", func(w http.ResponseWriter, r *http.Request) {
+		switch {
+		case r.Header.Get("Authorization") != "Bearer granted":
+			sendJSON(w, 401, obj{})
+		case r.URL.Path == "/user/emails":
+			sendJSON(w, 200, []obj{{"email": "unproven@example.com"}, {"email": p.person["email"], "primary": true, "verified": true}})
+		default:
+			sendJSON(w, 200, p.person)
+		}
+	})
+
+	plain := obj{"auth_url": p.URL + "/authorize", "token_url": p.URL + "/token", "userinfo_url": p.URL + "/user/"}
+	return p, []string{"--oauth-redirects=myapp://signed-in", "--oauth-providers=" + string(must(json.Marshal(obj{
+		"google":  obj{"client_id": "web", "client_secret": "hush", "issuer": p.URL},
+		"github":  merged(obj{"client_id": "web", "client_secret": "hush", "emails_url": p.URL + "/user/emails"}, []obj{plain}),
+		"lichess": merged(obj{"client_id": "public"}, []obj{plain}),
+	})))}
+}
+
+func (p *identityProvider) token(w http.ResponseWriter, r *http.Request) {
+	client, clientSecret, basic := r.BasicAuth()
+	if !basic {
+		client, clientSecret = r.FormValue("client_id"), r.FormValue("client_secret")
+	}
+	asked := p.codes[r.FormValue("code")]
+	delete(p.codes, r.FormValue("code"))
+	if client != asked.Get("client_id") || clientSecret != map[string]string{"web": "hush"}[client] || client == "public" && basic ||
+		r.FormValue("redirect_uri") != asked.Get("redirect_uri") || oauth2.S256ChallengeFromVerifier(r.FormValue("code_verifier")) != asked.Get("code_challenge") {
+		sendJSON(w, 400, obj{"error": "invalid_grant"})
+		return
+	}
+	claims := merged(obj{"iss": p.URL, "aud": client, "exp": time.Now().Add(time.Hour).Unix(), "nonce": asked.Get("nonce")}, []obj{p.person})
+	sendJSON(w, 200, obj{
+		"access_token": "granted", "token_type": "bearer",
+		"id_token": must(jwt.NewWithClaims(jwt.SigningMethodRS256, jwt.MapClaims(claims)).SignedString(rsaKey())),
+	})
+}
+
+// walk begins on one node, and returns the start's answer and the callback's path.
+func (p *identityProvider) walk(c *cluster, provider, query string, person obj) (started *reply, callback string) {
+	c.t.Helper()
+	p.mu.Lock()
+	p.person = person
+	p.mu.Unlock()
+	started = c.a.call("GET auth/oauth/"+provider+"/start?"+query, "", nil).is(302)
+	back := must(httpClient.Get(started.header.Get("Location")))
+	defer back.Body.Close()
+	return started, "GET " + must(back.Location()).RequestURI()
+}
+
+// signIn finishes on the other node.
+func (p *identityProvider) signIn(c *cluster, provider, query string, person obj) (*reply, url.Values) {
+	c.t.Helper()
+	started, callback := p.walk(c, provider, query, person)
+	done := c.b.keeping(started).call(callback, "", nil).is(302)
+	return done, must(url.Parse(done.header.Get("Location"))).Query()
+}
+
+func withIdentityProvider(t *testing.T, test func(*testing.T, *cluster, *identityProvider)) {
+	withStandIn(t, func(t *testing.T) (*identityProvider, []string) {
+		p, flags := newIdentityProvider(t)
+		return p, append(flags, "--public-url=https://auth.example.com")
+	}, test)
+}
+
+func TestOAuthWithCookies(t *testing.T) {
+	withIdentityProvider(t, func(t *testing.T, c *cluster, p *identityProvider) {
+		c.a.call("GET auth/methods", "", nil).is(200, "providers.0.label", "GitHub", "providers.#", 3, "signup", true)
+		me := func(provider string, person obj) *reply {
+			done, _ := p.signIn(c, provider, "", person)
+			if to := done.header.Get("Location"); to != "https://auth.example.com/account" {
+				t.Fatal(to)
+			}
+			return c.a.keeping(done).call("GET me", "", nil).is(200)
+		}
+		google := me("google", obj{"sub": "1", "email": "Ada@example.com", "email_verified": true, "name": "Ada"}).is(200, "email", "ada@example.com", "name", "Ada")
+		me("google", obj{"sub": "1", "email": "changed@example.com", "email_verified": true}).is(200, "id", google.str("id"))
+		me("google", obj{"sub": "2", "email": "unproven@example.com", "email_verified": false}).is(200, "email", nil)
+		me("lichess", obj{"id": "thibault", "username": "Thibault"}).is(200, "name", "Thibault")
+		me("github", obj{"id": 9007199254740993, "email": "octo@example.com"}).is(200, "email", "octo@example.com")
+
+		// The same email, and even the same subject, at another provider is somebody else.
+		if other := me("github", obj{"id": 1, "email": "ada@example.com"}).is(200, "email", nil); other.str("id") == google.str("id") {
+			t.Fatal("two identities were joined by email")
+		}
+
+		c.a.admin("POST users/"+google.str("id")+"/ban", nil).is(200)
+		for want, person := range map[string]obj{
+			"ACCOUNT_DISABLED": {"sub": "1"}, "INVALID_CREDENTIALS": nil, "UNAVAILABLE nonce": {"sub": "3", "nonce": "replayed"}, "UNAVAILABLE aud": {"sub": "3", "aud": "other"},
+		} {
+			if done, query := p.signIn(c, "google", "", person); query.Get("error") != strings.Fields(want)[0] || len(done.cookies) != 1 {
+				t.Errorf("%s: %v", want, done.header)
+			}
+		}
+	})
+}
+
+func TestOAuthCallbackBelongsToTheBrowserThatStarted(t *testing.T) {
+	withIdentityProvider(t, func(_ *testing.T, c *cluster, p *identityProvider) {
+		mine, _ := p.walk(c, "google", "", obj{"sub": "victim"})
+		theirs, callback := p.walk(c, "google", "", obj{"sub": "other"})
+		c.b.keeping(mine).call(callback, "", nil).invalid("state")
+		c.b.keeping(theirs).call(strings.Replace(callback, "google", "github", 1), "", nil).invalid("state")
+		c.advance(11 * time.Minute)
+		c.b.keeping(theirs).call(callback, "", nil).invalid("state")
+
+		for _, target := range []string{"https://evil.example/", "https://auth.example.com.evil.example/", "https://auth.example.com@evil.example/", "//evil.example", "myapp://signed-in/x"} {
+			c.a.call("GET auth/oauth/google/start?redirect_uri="+url.QueryEscape(target), "", nil).invalid("redirect_uri")
+		}
+		c.a.call("GET auth/oauth/google/start?redirect_uri=myapp://signed-in", "", nil).invalid("code_challenge")
+		c.a.call("GET auth/oauth/nobody/start", "", nil).is(404)
+	})
+}
+
+func TestOAuthForApps(t *testing.T) {
+	withIdentityProvider(t, func(t *testing.T, c *cluster, p *identityProvider) {
+		verifier := oauth2.GenerateVerifier()
+		done, query := p.signIn(c, "lichess", "redirect_uri=myapp://signed-in&state=mine&code_challenge="+oauth2.S256ChallengeFromVerifier(verifier), obj{"id": "ada"})
+		if query.Get("state") != "mine" || len(done.cookies) != 1 {
+			t.Fatal(done.header)
+		}
+		exchange := func(verifier string) *reply {
+			return c.a.call("POST auth/oauth/exchange", "", obj{"code": query.Get("code"), "code_verifier": verifier, "install_id": "phone"})
+		}
+		exchange(oauth2.GenerateVerifier()).refused(401, "INVALID_CREDENTIALS")
+		s := exchange(verifier).is(200).session()
+		exchange(verifier).refused(401, "INVALID_CREDENTIALS")
+		// An account without a password has none to give.
+		c.b.call("DELETE me", s.access, nil).is(204)
+	})
+}

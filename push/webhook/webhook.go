@@ -1,0 +1,197 @@
+// Package webhook posts events to backends, signed as Standard Webhooks.
+package webhook
+
+import (
+	"context"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	standard "github.com/standard-webhooks/standard-webhooks/libraries/go"
+
+	"github.com/sessionhub/sessionhub/internal/event"
+	"github.com/sessionhub/sessionhub/internal/instant"
+	"github.com/sessionhub/sessionhub/internal/jobs"
+	"github.com/sessionhub/sessionhub/internal/metrics"
+	"github.com/sessionhub/sessionhub/internal/refusal"
+	"github.com/sessionhub/sessionhub/internal/secret"
+	"github.com/sessionhub/sessionhub/internal/store"
+)
+
+// Sender queues and posts webhooks.
+type Sender struct {
+	urls    []string
+	signer  *standard.Webhook
+	client  *http.Client
+	metrics *metrics.Metrics
+}
+
+// New takes a secret of the form whsec_BASE64. With no URLs, nothing is queued.
+func New(urls []string, signingSecret string, m *metrics.Metrics) (s *Sender, err error) {
+	s = &Sender{urls: urls, metrics: m, client: &http.Client{
+		Transport:     http.DefaultTransport.(*http.Transport).Clone(),
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}}
+	if len(urls) == 0 {
+		return s, nil
+	}
+	if key, err := base64.StdEncoding.DecodeString(strings.TrimPrefix(signingSecret, "whsec_")); err != nil || len(key) < 24 || len(key) > 64 {
+		return nil, errors.New("must be whsec_ and 24 to 64 bytes in base64; make one with: echo whsec_$(openssl rand -base64 32)")
+	}
+	s.signer, err = standard.NewWebhook(signingSecret)
+	return s, err
+}
+
+// Close drops idle connections.
+func (s *Sender) Close() { s.client.CloseIdleConnections() }
+
+// payload holds ids and no personal data, since a job may outlive an account.
+type payload struct {
+	Type      string       `json:"type"`
+	Timestamp instant.Time `json:"timestamp"`
+	Data      data         `json:"data"`
+}
+
+type data struct {
+	EventID string `json:"event_id"`
+	// Position is nil for a sign-up, which is not in the log.
+	Position      *int64           `json:"position"`
+	Actor         string           `json:"actor"`
+	Users         []user           `json:"users"`
+	SessionIDs    []string         `json:"session_ids,omitempty"`
+	SessionsEnded int64            `json:"sessions_ended"`
+	Refusal       *refusal.Refusal `json:"refusal,omitempty"`
+	Detail        map[string]any   `json:"detail,omitempty"`
+}
+
+type user struct {
+	ID         string `json:"id"`
+	ExternalID string `json:"external_id,omitempty"`
+}
+
+type envelope struct {
+	// Host tells an operator which endpoint fails, without the secrets that a URL may hold.
+	Host string          `json:"host"`
+	ID   string          `json:"event_id"`
+	Type string          `json:"type"`
+	Body json.RawMessage `json:"body"`
+}
+
+func queueName(address string) string { return "webhook " + secret.Hash(address)[:12] }
+
+func (s *Sender) enqueue(tx *store.Tx, p payload) {
+	body, _ := json.Marshal(p) //nolint:errchkjson // Detail was read from JSON.
+	for _, address := range s.urls {
+		parsed, _ := url.Parse(address)
+		tx.Enqueue(queueName(address), "", envelope{Host: parsed.Host, ID: p.Data.EventID, Type: p.Type, Body: body}, p.Timestamp)
+	}
+}
+
+// SignedUp queues word of a new account, in the transaction that creates it.
+func (s *Sender) SignedUp(tx *store.Tx, entry *store.Entry, created *store.User) {
+	s.enqueue(tx, payload{entry.Kind, entry.At, data{EventID: entry.ID, Actor: entry.Actor, Users: []user{{created.ID, created.ExternalID}}}})
+}
+
+// Happened queues word of an event in the log.
+func (s *Sender) Happened(tx *store.Tx, e *event.Event) error {
+	if len(s.urls) == 0 || len(e.Effects) > 0 && e.Effects[0].Op == event.SetKeys {
+		return nil
+	}
+	entry, err := tx.Entry(e.ID)
+	if errors.Is(err, store.ErrNotFound) {
+		entry, err = &store.Entry{}, nil
+	}
+	if err != nil {
+		return err
+	}
+	d := data{EventID: e.ID, Position: &e.Seq, Actor: entry.Actor, SessionsEnded: entry.SessionsEnded, Detail: entry.Detail}
+	if d.Users, err = usersOf(tx, entry); err != nil {
+		return err
+	}
+	for _, effect := range e.Effects {
+		if effect.Op == event.EndSessions || effect.Op == event.DoomSessions {
+			d.SessionIDs = append(d.SessionIDs, effect.IDs...)
+		}
+		if effect.Refusal != nil {
+			d.Refusal = effect.Refusal
+		}
+	}
+	s.enqueue(tx, payload{e.Kind, e.At, d})
+	return nil
+}
+
+func usersOf(tx *store.Tx, entry *store.Entry) ([]user, error) {
+	ids, err := tx.EntryUsers(entry.ID)
+	if err != nil {
+		return nil, err
+	}
+	living, err := tx.UsersByID(ids)
+	external := map[string]string{}
+	external[entry.UserID], _ = entry.Detail["external_id"].(string)
+	for _, u := range living {
+		external[u.ID] = u.ExternalID
+	}
+	users := make([]user, len(ids))
+	for i, id := range ids {
+		users[i] = user{id, external[id]}
+	}
+	return users, err
+}
+
+// Queues returns the work of posting: one queue an endpoint, so that a dead one delays no other.
+func (s *Sender) Queues() (queues []jobs.Queue) {
+	for _, address := range s.urls {
+		queues = append(queues, jobs.Queue{
+			Name: queueName(address), Workers: 8, Timeout: 20 * time.Second, Backoff: 5 * time.Second, GiveUp: 24 * time.Hour,
+			Work: func(ctx context.Context, job *store.Job) error {
+				err, result := s.post(ctx, address, job), "sent"
+				if err != nil {
+					result = "retry"
+				}
+				s.metrics.Deliveries.WithLabelValues("webhook", result).Inc()
+				return err
+			},
+		})
+	}
+	return queues
+}
+
+func (s *Sender) post(ctx context.Context, address string, job *store.Job) error {
+	var e envelope
+	if err := json.Unmarshal([]byte(job.Payload), &e); err != nil {
+		return &jobs.Failure{Err: err, Permanent: true}
+	}
+	now := time.Now()
+	signature, err := s.signer.Sign(e.ID, now, e.Body)
+	if err != nil {
+		return err
+	}
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, address, strings.NewReader(string(e.Body)))
+	if err != nil {
+		return err
+	}
+	request.Header.Set("Content-Type", "application/json")
+	request.Header.Set(standard.HeaderWebhookID, e.ID)
+	request.Header.Set(standard.HeaderWebhookTimestamp, strconv.FormatInt(now.Unix(), 10))
+	request.Header.Set(standard.HeaderWebhookSignature, signature)
+	response, err := s.client.Do(request)
+	if failure, ok := errors.AsType[*url.Error](err); ok {
+		return failure.Err
+	}
+	defer response.Body.Close()
+	_, _ = io.Copy(io.Discard, io.LimitReader(response.Body, 64<<10))
+	if response.StatusCode/100 == 2 {
+		return nil
+	}
+	return &jobs.Failure{
+		Err:       fmt.Errorf("the endpoint answered %d", response.StatusCode),
+		Permanent: response.StatusCode == http.StatusGone, After: jobs.RetryAfter(response.Header),
+	}
+}
