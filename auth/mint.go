@@ -54,6 +54,8 @@ type Tokens struct {
 	ExpiresIn    int64  `json:"expires_in"`
 	TokenType    string `json:"token_type"`
 	User         User   `json:"user"`
+	// Locked is set if the account may do nothing but see its status and pay.
+	Locked *refusal.Refusal `json:"locked,omitempty"`
 
 	// Cookie and Console say how the session was opened.
 	Cookie  bool `json:"-"`
@@ -145,6 +147,7 @@ func (s *Service) mint(c *change, user *store.User, session *store.Session, refr
 		AccessToken: signed, RefreshToken: refresh.text, SessionID: session.ID, TokenType: "Bearer",
 		ExpiresIn: claims.ExpiresAt - claims.IssuedAt, User: viewUser(user, c.now),
 		Cookie: session.Cookie, Console: session.Console,
+		Locked: s.plans.LockOut(s.plans.Judge(&user.Subscription, claims.Exempt, c.now)),
 	}
 	if session.Remember {
 		tokens.Remembered = session.AbsoluteEnd.Sub(c.now)

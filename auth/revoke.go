@@ -2,6 +2,7 @@ package auth
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/sessionhub/sessionhub/internal/event"
@@ -199,9 +200,10 @@ func (s *Service) Delete(ctx context.Context, actor Actor, ref, reason string) (
 		return Result{}, err
 	}
 	return s.revoke(ctx, "user.deleted", actor, func(c *change) error {
-		user, err := c.lockUser(ref)
-		// Answer only after the wait: this may be the retry of a deletion that died.
-		if c.refused = refusal.From(err); c.refused != nil {
+		user, err := c.LockUser(normalRef(ref))
+		if errors.Is(err, store.ErrNotFound) {
+			// Answer only after the wait: this may be the retry of a deletion that died.
+			c.refused = refusal.Missing("user")
 			return nil
 		}
 		if err != nil {
@@ -215,7 +217,8 @@ func (s *Service) Delete(ctx context.Context, actor Actor, ref, reason string) (
 }
 
 func (s *Service) erase(c *change, user *store.User, reason string) error {
-	if err := c.cutUsers([]string{user.ID}, refusal.Explained(refusal.Deleted, reason, 0)); err != nil {
+	c.users = []string{user.ID}
+	if err := c.cutUsers(c.users, refusal.Explained(refusal.Deleted, reason, 0)); err != nil {
 		return err
 	}
 	if user.ExternalID != "" {

@@ -954,6 +954,7 @@ components:
               session_id: { type: string }
               expires_in: { type: integer, minimum: 1 }
               token_type: { type: string, enum: [Bearer] }
+              locked: { $ref: "#/components/schemas/Refusal" }
               user: { $ref: "#/components/schemas/User" }
     User:
       description: The user.

@@ -1,0 +1,43 @@
+import type { Refusal } from "./types.js";
+
+/** The server said no. Any other error means that it was not reached. */
+export class RefusalError extends Error {
+  override name = "RefusalError";
+
+  constructor(
+    readonly refusal: Refusal,
+    readonly status: number,
+    readonly retryAfterSeconds = 0,
+  ) {
+    super(refusal.message);
+  }
+}
+
+export function asRefusal(body: unknown): Refusal | undefined {
+  const { code, message } = (body ?? {}) as Partial<Refusal>;
+  return typeof code === "string" && typeof message === "string" ? (body as Refusal) : undefined;
+}
+
+export function parseRefusal(text: string): Refusal | undefined {
+  try {
+    return asRefusal(JSON.parse(text));
+  } catch {
+    return undefined;
+  }
+}
+
+/** The statuses that can carry a refusal about the session itself. */
+export const aboutSession = (status: number): boolean => status === 401 || status === 403 || status === 426;
+
+export const endsSession = ({ code }: Refusal): boolean => code === "TOKEN_REVOKED" || code === "ACCOUNT_DISABLED";
+
+export const locksSession = ({ code }: Refusal): boolean =>
+  code === "SUBSCRIPTION_EXPIRED" || code === "APP_UPDATE_REQUIRED";
+
+/** Returns the JSON of a good answer, and throws for any other. */
+export async function readAnswer<T>(response: Response): Promise<T> {
+  const text = await response.text();
+  if (response.ok) return (text ? JSON.parse(text) : undefined) as T;
+  const refusal = parseRefusal(text) ?? { code: "UNAVAILABLE", message: `The server answered ${response.status}.` };
+  throw new RefusalError(refusal, response.status, Number(response.headers.get("Retry-After")) || 0);
+}

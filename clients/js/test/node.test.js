@@ -1,0 +1,93 @@
+import { execFileSync } from "node:child_process";
+import { once } from "node:events";
+import { copyFileSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { createElement } from "react";
+import { renderToString } from "react-dom/server";
+import { SessionClient } from "sessionhub-client";
+import { Guard } from "sessionhub-client/server";
+import { afterAll, beforeAll, expect, test } from "vitest";
+import { password, startHub } from "../../testing/hub.js";
+import { apiClient, Greeting } from "../examples/adapters.js";
+import { backend } from "../examples/backend.js";
+
+let hub, app, appUrl;
+beforeAll(async () => {
+  hub = await startHub();
+  app = backend(hub.url).listen(0, "127.0.0.1");
+  await once(app, "listening");
+  appUrl = `http://127.0.0.1:${app.address().port}`;
+});
+afterAll(() => Promise.all([hub.close(), app.close()]));
+
+const mint = (external_id = crypto.randomUUID()) => hub.admin("POST", "/sessions", { external_id });
+const bearing = ({ access_token }) => ({ headers: { Authorization: `Bearer ${access_token}` } });
+
+test("no request gets through the middleware after its ban has returned", async () => {
+  const statuses = {};
+  const worker = async () => {
+    for (let i = 0; i < 250; i++) {
+      const tokens = await mint();
+      const before = await fetch(`${appUrl}/notes`, bearing(tokens));
+      await hub.admin("POST", `/users/${tokens.user.id}/ban`);
+      const after = await fetch(`${appUrl}/notes`, bearing(tokens));
+      const seen = `${(await before.json()).owner === tokens.user.id} ${after.status} ${(await after.json()).cause}`;
+      statuses[seen] = (statuses[seen] ?? 0) + 1;
+    }
+  };
+  await Promise.all([worker(), worker(), worker(), worker()]);
+  expect(statuses).toEqual({ "true 403 banned": 1000 });
+});
+
+test("axios refreshes, meets the backend's demands, and signs out", async () => {
+  const client = new SessionClient({ url: hub.url, origins: [appUrl], WebSocket: null });
+  const { id } = await client.signUp("axios@example.com", password);
+  const api = apiClient(client, appUrl);
+  await expect(api.post("/notes")).rejects.toMatchObject({ response: { data: { code: "FORBIDDEN" } } });
+  await hub.admin("PUT", `/users/${id}/permissions`, { mode: "refresh", roles: ["editor"] });
+  await expect(api.post("/notes")).rejects.toMatchObject({ response: { data: { code: "PLAN_REQUIRED" } } });
+  await hub.admin("PUT", `/users/${id}/subscription`, { plan: "pro" });
+  expect((await api.post("/notes", { text: "hi" })).status).toBe(201);
+
+  await hub.admin("POST", `/users/${id}/ban`);
+  await api.get("/notes", { validateStatus: null, responseType: "arraybuffer" });
+  expect(client.state).toMatchObject({ status: "signed_out", refusal: { cause: "banned" } });
+  client.close();
+});
+
+test("a Fetch-style handler skips what is no node, and never fails open", async () => {
+  const tokens = await mint("zoë");
+  const call = (urls, init) =>
+    new Guard({ urls }).protect({}, (_request, identity) => Response.json(identity))(new Request(appUrl, init));
+  expect(await (await call([appUrl, hub.url], bearing(tokens))).json()).toMatchObject({ externalId: "zoë", roles: [] });
+  expect((await call([appUrl], bearing(tokens))).status).toBe(503);
+  expect((await call([hub.url])).headers.get("WWW-Authenticate")).toContain("Bearer");
+
+  const Cookie = `sh_access=${tokens.access_token}`;
+  expect((await call([hub.url], { headers: { Cookie } })).status).toBe(200);
+  expect((await call([hub.url], { method: "POST", headers: { Cookie, "Sec-Fetch-Site": "cross-site" } })).status).toBe(
+    403,
+  );
+});
+
+test("rendering on a server touches nothing", () => {
+  const untouchable = () => expect.unreachable();
+  const client = new SessionClient({ url: hub.url, fetch: untouchable, storage: { getItem: untouchable } });
+  expect(renderToString(createElement(Greeting, { hub: client }))).toBe("loading");
+});
+
+test("the packed tarball runs the README's example in a new project", () => {
+  const dir = mkdtempSync(join(tmpdir(), "sessionhub-pack-"));
+  const run = (command, ...args) => execFileSync(command, args, { cwd: dir, encoding: "utf8", stdio: "pipe" });
+  const here = join(import.meta.dirname, "..");
+  run("npm", "pack", "--ignore-scripts", here);
+  writeFileSync(join(dir, "package.json"), '{"type":"module"}');
+  run("npm", "install", "--offline", "--no-audit", `./${readdirSync(dir).find((name) => name.endsWith(".tgz"))}`);
+  copyFileSync(join(here, "examples/app.js"), join(dir, "app.js"));
+  const main = `(await (await import("./app.js")).run("${hub.url}", console.log)).close()`;
+  expect(run("node", "--input-type=module", "-e", main)).toBe("Please sign in.\nHello, ada@example.com\n");
+  expect(readdirSync(join(dir, "node_modules")).filter((name) => name[0] !== ".")).toEqual(["sessionhub-client"]);
+  expect(readdirSync(join(dir, "node_modules/sessionhub-client/dist"))).toContain("index.d.ts");
+  rmSync(dir, { recursive: true });
+});

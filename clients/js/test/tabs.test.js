@@ -1,0 +1,90 @@
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { launch, noBrowser, servePage } from "../../testing/browser.js";
+import { password, startHub } from "../../testing/hub.js";
+
+const script = `
+  import { createElement } from "react";
+  import { createRoot } from "react-dom/client";
+  import { SessionClient } from "sessionhub-client";
+  import { Greeting } from "../examples/adapters.js";
+  const query = new URLSearchParams(location.search);
+  window.signOuts = 0;
+  window.hub = new SessionClient({ url: query.get("url"), cookie: query.has("cookie"), onSignedOut: () => signOuts++ });
+  createRoot(document.getElementById("app")).render(createElement(Greeting, { hub }));
+`;
+
+describe.skipIf(noBrowser).each(["storage", "cookie"])("tabs in %s mode", (mode) => {
+  let browser, site, server;
+  beforeAll(async () => {
+    [browser, site] = [await launch(), await servePage(script)];
+    server = await startHub(`--allowed-origins=${site.url}`);
+  });
+  afterAll(() => Promise.all([browser, site, server].map((each) => each.close())));
+
+  const all = (tabs, condition) =>
+    Promise.all(tabs.map((tab) => tab.waitForFunction(condition, null, { polling: 25 })));
+  const showing = (tabs, text) => Promise.all(tabs.map((tab) => tab.getByText(text).waitFor()));
+
+  async function signedInTabs() {
+    const [context, email] = [await browser.newContext(), `${crypto.randomUUID()}@example.com`];
+    const tabs = [await context.newPage(), await context.newPage(), await context.newPage()];
+    for (const tab of tabs) await tab.goto(`${site.url}/?${mode}&url=${server.url}`);
+    await showing(tabs, "signed_out");
+    const user = await tabs[0].evaluate((given) => hub.signUp(...given), [email, password]);
+    await showing(tabs, `Hello, ${email}`);
+    await all(tabs, () => hub.state.connected);
+    return { context, tabs, user };
+  }
+
+  test("they sign in together, share one refresh, and sign out together", async () => {
+    const { context, tabs, user } = await signedInTabs();
+    const stored = await tabs[0].evaluate(() => JSON.stringify(localStorage) + document.cookie);
+    expect(/shr_|eyJ/.test(stored)).toBe(mode === "storage");
+
+    let refreshes = 0;
+    context.on("request", (request) => (refreshes += request.url().endsWith("/refresh")));
+    await server.admin("PUT", `/users/${user.id}/permissions`, { mode: "refresh", roles: ["editor"] });
+    const seen = await Promise.all(tabs.map((tab) => tab.evaluate(() => hub.call("GET", "/me"))));
+    expect(seen.map(({ roles }) => roles[0])).toEqual(["editor", "editor", "editor"]);
+    expect(refreshes).toBe(1);
+
+    await tabs[1].reload();
+    await all(tabs, () => hub.state.connected);
+    await tabs[2].evaluate(() => hub.logout());
+    await all(tabs, () => hub.state.status === "signed_out" && signOuts === 1);
+    expect(await context.cookies()).toEqual([]);
+    await context.close();
+  });
+
+  test("a restart and a spell offline sign nobody out, and a ban meanwhile is heard after", async () => {
+    const { context, tabs, user } = await signedInTabs();
+    await server.stop();
+    await all(tabs, () => hub.state.connected === false);
+    await server.start();
+    await all(tabs, () => hub.state.connected && signOuts === 0);
+
+    await context.setOffline(true);
+    await server.stop();
+    await expect(tabs[0].evaluate(() => hub.call("GET", "/me"))).rejects.toThrow();
+    expect(await tabs[0].evaluate(() => hub.state.status)).toBe("signed_in");
+    await server.start();
+    await server.admin("POST", `/users/${user.id}/ban`, { reason: "spam" });
+    await context.setOffline(false);
+    await showing(tabs, "banned (spam)");
+    await context.close();
+  });
+
+  test("a sign-out made offline holds after a reload", async () => {
+    const { context, tabs, user } = await signedInTabs();
+    await context.setOffline(true);
+    await tabs[0].evaluate(() => hub.logout());
+    await showing(tabs, "signed_out");
+    await Promise.all(tabs.map((tab) => tab.close()));
+    await context.setOffline(false);
+    const tab = await context.newPage();
+    await tab.goto(`${site.url}/?${mode}&url=${server.url}`);
+    await expect.poll(async () => (await server.admin("GET", `/users/${user.id}/sessions`)).items).toEqual([]);
+    await showing([tab], "signed_out");
+    await context.close();
+  });
+});

@@ -1,0 +1,32 @@
+import { once } from "node:events";
+import { existsSync } from "node:fs";
+import { createServer } from "node:http";
+import { delimiter, join } from "node:path";
+import { build } from "esbuild";
+import { chromium } from "playwright-core";
+
+const executablePath = (process.env.PATH ?? "")
+  .split(delimiter)
+  .flatMap((dir) => ["chromium", "chromium-browser", "google-chrome"].map((name) => join(dir, name)))
+  .find(existsSync);
+
+/** With CI=true a missing browser fails the tests; otherwise they are skipped. */
+export const noBrowser = !executablePath && process.env.CI !== "true";
+
+export function launch() {
+  const quiet = ["quic", "gpu", "background-networking", "component-update", "sync"].map((what) => `--disable-${what}`);
+  return chromium.launch({ executablePath, args: [...quiet, "--no-first-run"] });
+}
+
+/** Serves an empty page, on another origin than the hub's, that runs a bundle of the given script. */
+export async function servePage(script) {
+  const stdin = { contents: script, resolveDir: join(import.meta.dirname, "../js/test") };
+  const { outputFiles } = await build({ stdin, bundle: true, write: false, format: "iife" });
+  const server = createServer((request, response) => {
+    const isScript = request.url === "/page.js";
+    response.setHeader("Content-Type", isScript ? "text/javascript" : "text/html");
+    response.end(isScript ? outputFiles[0].text : '<div id="app"></div><script src="/page.js"></script>');
+  }).listen(0, "127.0.0.1");
+  await once(server, "listening");
+  return { url: `http://127.0.0.1:${server.address().port}`, close: () => server.close() };
+}

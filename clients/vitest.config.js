@@ -1,0 +1,10 @@
+export default {
+  test: {
+    // The limits only end a run that has hung.
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
+    expect: { poll: { timeout: 30_000 } },
+    fileParallelism: false,
+    maxConcurrency: 4,
+  },
+};
