@@ -1,0 +1,7 @@
+/// The client, with adapters for dio, sockets, secure storage and the app's lifecycle.
+library;
+
+export 'core.dart';
+export 'src/flutter.dart';
+export 'src/interceptor.dart';
+export 'src/transport.dart';
