@@ -48,9 +48,9 @@ linters:
   exclusions:
     presets: [std-error-handling]
     rules:
-      # Tests use made-up credentials, and their own deadline.
+      # Tests use made-up credentials and their own deadline, and bodyclose can't see through must().
       - path: _test\.go
-        linters: [gosec, noctx]
+        linters: [bodyclose, gosec, noctx]
 
 formatters:
   enable: [gofmt, goimports]

@@ -119,6 +119,16 @@ func (g *Gate) Subscription(c *Claims, now instant.Time) plan.View {
 	return g.policy.Plans.Describe(g.subscriptionOf(c), c.Exempt, now)
 }
 
+// Updated returns the claims with the newest subscription, for a holder who
+// will outlast the gate's memory of that change.
+func (g *Gate) Updated(c *Claims) *Claims {
+	g.mu.RLock()
+	defer g.mu.RUnlock()
+	updated := *c
+	updated.Subscription = *g.subscriptionOf(c)
+	return &updated
+}
+
 // Doom returns the refusal that awaits a session in its grace period, and when.
 func (g *Gate) Doom(sessionID string) (*refusal.Refusal, instant.Time) {
 	g.mu.RLock()

@@ -36,6 +36,17 @@ func (g *Gate) Keys() []event.PublicKey {
 	return g.keyList
 }
 
+// Read returns what a token claims, or nil, and checks nothing.
+func Read(token string) *Claims {
+	claims := &Claims{}
+	parsed, _, err := parser.ParseUnverified(token, claims.JWT())
+	if err != nil || parsed.Method != jwt.SigningMethodES256 || claims.ExpiresAt == 0 {
+		return nil
+	}
+	claims.keyID, _ = parsed.Header["kid"].(string)
+	return claims
+}
+
 // Verify checks a token's expiry and signature, and nothing that has happened
 // since. It leaves the cache alone: a socket shows each token once.
 //
@@ -47,16 +58,14 @@ func (g *Gate) Verify(token string, now instant.Time) (*Claims, *refusal.Refusal
 	if len(token) > MaxTokenBytes {
 		return nil, refusedInvalid
 	}
-	claims := &Claims{}
-	parsed, _, err := parser.ParseUnverified(token, claims.JWT())
-	if err != nil || parsed.Method != jwt.SigningMethodES256 || claims.ExpiresAt == 0 {
+	claims := Read(token)
+	if claims == nil {
 		return nil, refusedInvalid
 	}
 	if now >= claims.Expiry() {
 		return nil, refusedExpired
 	}
 
-	claims.keyID, _ = parsed.Header["kid"].(string)
 	g.mu.RLock()
 	key := g.keys[claims.keyID]
 	g.mu.RUnlock()

@@ -3,6 +3,7 @@ package e2e
 import (
 	"context"
 	"net/http"
+	"net/url"
 	"slices"
 	"testing"
 
@@ -23,7 +24,7 @@ func (e endpoint) upgrade(path string) (*websocket.Conn, int) {
 	for pair := range slices.Chunk(e.headers, 2) {
 		header.Add(pair[0], pair[1])
 	}
-	conn, response, err := websocket.Dial(e.t.Context(), e.base+"/api/v1/"+path, &websocket.DialOptions{HTTPHeader: header}) //nolint:bodyclose // The library closes it.
+	conn, response, err := websocket.Dial(e.t.Context(), must(url.JoinPath(e.base, "api/v1", path)), &websocket.DialOptions{HTTPHeader: header})
 	if response == nil {
 		e.t.Fatal(err)
 	}

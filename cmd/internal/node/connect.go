@@ -15,6 +15,7 @@ import (
 	"github.com/sessionhub/sessionhub/cmd/internal/settings"
 	"github.com/sessionhub/sessionhub/internal/secret"
 	"github.com/sessionhub/sessionhub/internal/store"
+	"github.com/sessionhub/sessionhub/internal/wholefile"
 )
 
 // The files in DATA_DIR.
@@ -76,26 +77,12 @@ func keep(value *string, dir, name string) error {
 	stored, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		stored = []byte(secret.Token() + "\n")
-		err = writeWhole(path, stored)
+		err = wholefile.Write(path, stored)
 	}
 	if *value = strings.TrimSpace(string(stored)); err == nil && len(*value) < settings.MinSecretLength {
 		return errors.New(path + " is too short to be the secret that was generated; restore it from a backup")
 	}
 	return err
-}
-
-// writeWhole leaves the whole file, with mode 0600, or none.
-func writeWhole(path string, content []byte) error {
-	file, err := os.CreateTemp(filepath.Dir(path), ".new-*")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(file.Name())
-	_, err = file.Write(content)
-	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
-		return err
-	}
-	return os.Rename(file.Name(), path)
 }
 
 // OpenRedis returns a client for one server, for Sentinel (master_name= in

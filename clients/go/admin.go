@@ -1,0 +1,130 @@
+package sessionhub
+
+import (
+	"context"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+)
+
+// Admin calls the operator's routes with an API key. A user is named by id,
+// by email, or as "external:" and their external id. Every call that ends
+// access is in force when it returns, and is safe to repeat.
+type Admin struct {
+	URL, Key string
+	// Transport is http.DefaultTransport when nil.
+	Transport http.RoundTripper
+}
+
+// Result says what a change of access did.
+type Result struct {
+	// EventID is empty if the change had already been made.
+	EventID       string `json:"event_id"`
+	SessionsEnded int    `json:"sessions_ended"`
+	Confirmed     bool   `json:"confirmed"`
+}
+
+// Call reaches any route under /api/v1/admin. In and out may be nil.
+func (a Admin) Call(ctx context.Context, method, path string, in, out any) error {
+	transport := a.Transport
+	if transport == nil {
+		transport = http.DefaultTransport
+	}
+	return exchange(ctx, transport, strings.TrimRight(a.URL, "/"), method, "/admin"+path, http.Header{"Authorization": {"Bearer " + a.Key}}, in, out)
+}
+
+func call[Out any](ctx context.Context, a Admin, method, path string, in any) (out Out, err error) {
+	err = a.Call(ctx, method, path, in, &out)
+	return out, err
+}
+
+func userPath(user string) string { return "/users/" + url.PathEscape(user) }
+
+// User reads a user.
+func (a Admin) User(ctx context.Context, user string) (User, error) {
+	return call[User](ctx, a, http.MethodGet, userPath(user), nil)
+}
+
+// MintRequest names the user by one of its two ids. A new ExternalID gets an account.
+type MintRequest struct {
+	UserID             string `json:"user_id,omitempty"`
+	ExternalID         string `json:"external_id,omitempty"`
+	InstallID          string `json:"install_id,omitempty"`
+	Platform           string `json:"platform,omitempty"`
+	DeviceName         string `json:"device_name,omitempty"`
+	RememberMe         bool   `json:"remember_me,omitempty"`
+	SubscriptionExempt bool   `json:"subscription_exempt,omitempty"`
+}
+
+// Mint opens a session for someone whom you have authenticated yourself.
+func (a Admin) Mint(ctx context.Context, in MintRequest) (Tokens, error) {
+	return call[Tokens](ctx, a, http.MethodPost, "/sessions", in)
+}
+
+// Ban bans a user until a time, or for good if that is zero.
+func (a Admin) Ban(ctx context.Context, user, reason string, until time.Time) (Result, error) {
+	in := object{"reason": reason}
+	if !until.IsZero() {
+		in["until"] = until
+	}
+	return call[Result](ctx, a, http.MethodPost, userPath(user)+"/ban", in)
+}
+
+func (a Admin) act(ctx context.Context, path, reason string) (Result, error) {
+	return call[Result](ctx, a, http.MethodPost, path, object{"reason": reason})
+}
+
+// Disable ends a user's sessions and refuses their logins.
+func (a Admin) Disable(ctx context.Context, user, reason string) (Result, error) {
+	return a.act(ctx, userPath(user)+"/disable", reason)
+}
+
+// Restore lets a banned or disabled user sign in again.
+func (a Admin) Restore(ctx context.Context, user, reason string) (Result, error) {
+	return a.act(ctx, userPath(user)+"/restore", reason)
+}
+
+// Logout ends all of a user's sessions.
+func (a Admin) Logout(ctx context.Context, user, reason string) (Result, error) {
+	return a.act(ctx, userPath(user)+"/logout", reason)
+}
+
+// Delete erases a user.
+func (a Admin) Delete(ctx context.Context, user, reason string) (Result, error) {
+	return a.act(ctx, userPath(user)+"/delete", reason)
+}
+
+// RevokeSession ends one session.
+func (a Admin) RevokeSession(ctx context.Context, sessionID, reason string) (Result, error) {
+	return a.act(ctx, "/sessions/"+url.PathEscape(sessionID)+"/revoke", reason)
+}
+
+// Rights are a user's new roles and permissions. A nil one stays as it is.
+type Rights struct {
+	Roles       []string            `json:"roles"`
+	Permissions map[string][]string `json:"permissions"`
+	// Mode is "logout" (or empty), or "refresh" to keep the user signed in.
+	Mode         string `json:"mode,omitempty"`
+	GraceSeconds int    `json:"grace_seconds,omitempty"`
+}
+
+// SetRights changes a user's roles or permissions.
+func (a Admin) SetRights(ctx context.Context, user string, in Rights) (Result, error) {
+	return call[Result](ctx, a, http.MethodPut, userPath(user)+"/permissions", in)
+}
+
+// SubscriptionChange replaces a subscription, whole.
+type SubscriptionChange struct {
+	Plan        string    `json:"plan,omitempty"`
+	TrialEnds   time.Time `json:"trial_ends,omitzero"`
+	PlanExpires time.Time `json:"plan_expires,omitzero"`
+	Beta        bool      `json:"beta,omitempty"`
+	// SetupComplete is true when nil.
+	SetupComplete *bool `json:"setup_complete,omitempty"`
+}
+
+// SetSubscription replaces a user's subscription.
+func (a Admin) SetSubscription(ctx context.Context, user string, in SubscriptionChange) (Result, error) {
+	return call[Result](ctx, a, http.MethodPut, userPath(user)+"/subscription", in)
+}

@@ -1,0 +1,146 @@
+package guard
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"math/rand/v2"
+	"net/http"
+	"time"
+
+	"github.com/coder/websocket"
+	"github.com/coder/websocket/wsjson"
+
+	"github.com/sessionhub/sessionhub/internal/event"
+	"github.com/sessionhub/sessionhub/internal/gate"
+)
+
+const (
+	askInterval = 400 * time.Millisecond
+	// firstLeaseWait allows for a large snapshot; leaseWait is for a node that has stopped granting.
+	firstLeaseWait = 15 * time.Second
+	leaseWait      = 2 * time.Second
+	dialTimeout    = 3 * time.Second
+	maxFrameBytes  = 1 << 30
+)
+
+var errNoLease = errors.New("the node grants no lease")
+
+func (g *Guard) follow(ctx context.Context) {
+	for next, failures := 0, 0; ; next++ {
+		node := g.config.Nodes[next%len(g.config.Nodes)]
+		leased, err := g.followNode(ctx, node)
+		if ctx.Err() != nil {
+			return
+		}
+		if failures++; leased {
+			failures = 1
+		}
+		if failures <= len(g.config.Nodes) {
+			g.config.Log.Warn("sessionhub guard lost its feed, and will try the next node", "node", node, "error", err)
+		}
+		select {
+		case <-time.After(rand.N(min(time.Duration(failures)*100*time.Millisecond, 2*time.Second))):
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// followNode applies frames on this goroutine alone, so that no lease is taken after it has been given up.
+func (g *Guard) followNode(ctx context.Context, node string) (leased bool, err error) {
+	dialing, cancel := context.WithTimeout(ctx, dialTimeout)
+	defer cancel()
+	//nolint:bodyclose // The library closes it.
+	conn, _, err := websocket.Dial(dialing, node+"/api/v1/admin/feed", &websocket.DialOptions{
+		HTTPClient: g.client, HTTPHeader: http.Header{"Authorization": {"Bearer " + g.config.APIKey}},
+	})
+	if err != nil {
+		return false, err
+	}
+	conn.SetReadLimit(maxFrameBytes)
+	send := func(message event.FeedMessage) {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+		defer cancel()
+		// A failure closes the connection, which the reader reports.
+		_ = wsjson.Write(ctx, conn, message)
+	}
+	frames, failed, done := make(chan event.FeedMessage, 256), make(chan error, 1), make(chan struct{})
+	g.workers.Go(func() { failed <- read(conn, frames, done) })
+	defer func() {
+		g.leaseEnd.Store(0)
+		send(event.FeedMessage{Type: "leave"})
+		close(done)
+		_ = conn.CloseNow()
+	}()
+
+	ask, giveUp := time.NewTicker(askInterval), time.NewTimer(firstLeaseWait)
+	defer ask.Stop()
+	defer giveUp.Stop()
+	askForLease := func() { send(event.FeedMessage{Type: "lease", Request: int64(time.Since(g.started))}) }
+	askForLease()
+	for acked := int64(0); ; {
+		select {
+		case frame := <-frames:
+			if err := g.apply(frame); err != nil {
+				return leased, err
+			}
+			if frame.Type == "snapshot" || frame.Millis > 0 {
+				giveUp.Reset(leaseWait)
+			}
+			leased = leased || frame.Millis > 0
+			if frame.Mark != acked && len(frames) == 0 {
+				acked = frame.Mark
+				send(event.FeedMessage{Type: "ack", Mark: acked})
+			}
+		case <-ask.C:
+			askForLease()
+		case <-giveUp.C:
+			return leased, errNoLease
+		case err := <-failed:
+			return leased, err
+		case <-ctx.Done():
+			return leased, nil
+		}
+	}
+}
+
+func read(conn *websocket.Conn, frames chan<- event.FeedMessage, done <-chan struct{}) error {
+	for {
+		var frame event.FeedMessage
+		if err := wsjson.Read(context.Background(), conn, &frame); err != nil {
+			return err
+		}
+		select {
+		case frames <- frame:
+		case <-done:
+			return nil
+		}
+	}
+}
+
+func (g *Guard) apply(frame event.FeedMessage) error {
+	memory := g.gate.Load()
+	switch {
+	case frame.Type == "snapshot" && frame.Snapshot != nil:
+		var policy gate.Policy
+		if err := json.Unmarshal(frame.Policy, &policy); err != nil {
+			return err
+		}
+		memory = gate.New(policy)
+		memory.Load(frame.Snapshot)
+		g.gate.Store(memory)
+		g.requests.applied.Add(1)
+		g.requests.reviewAll(memory)
+	case memory == nil:
+		return errors.New("the feed did not begin with a snapshot")
+	case frame.Type == "event" && frame.Event != nil:
+		memory.Apply(frame.Event)
+		g.requests.hear(memory, frame.Event)
+	case frame.Type == "lease" && frame.Millis > 0:
+		// The request's number is the moment at which it was sent.
+		g.leaseEnd.Store(frame.Request + frame.Millis*int64(time.Millisecond))
+		g.markReady()
+	}
+	return nil
+}

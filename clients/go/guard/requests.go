@@ -1,0 +1,108 @@
+package guard
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/sessionhub/sessionhub/internal/event"
+	"github.com/sessionhub/sessionhub/internal/gate"
+	"github.com/sessionhub/sessionhub/internal/instant"
+	"github.com/sessionhub/sessionhub/internal/refusal"
+)
+
+// request is one that a handler is still serving.
+type request struct {
+	ctx    context.Context
+	cancel context.CancelCauseFunc
+	demand *gate.Demand
+	// claims is guarded by the lock of requests.
+	claims *gate.Claims
+}
+
+// requests files each under its user's id and its session's.
+type requests struct {
+	// applied counts changes to the gate.
+	applied   atomic.Int64
+	mu        sync.Mutex
+	bySubject map[string]map[*request]struct{}
+}
+
+func (rs *requests) add(r *request) {
+	rs.mu.Lock()
+	defer rs.mu.Unlock()
+	for _, subject := range [...]string{r.claims.UserID, r.claims.SessionID} {
+		if rs.bySubject[subject] == nil {
+			rs.bySubject[subject] = map[*request]struct{}{}
+		}
+		rs.bySubject[subject][r] = struct{}{}
+	}
+}
+
+func (rs *requests) remove(r *request) {
+	r.cancel(nil)
+	rs.mu.Lock()
+	defer rs.mu.Unlock()
+	for _, subject := range [...]string{r.claims.UserID, r.claims.SessionID} {
+		if delete(rs.bySubject[subject], r); len(rs.bySubject[subject]) == 0 {
+			delete(rs.bySubject, subject)
+		}
+	}
+}
+
+func (rs *requests) hear(memory *gate.Gate, e *event.Event) {
+	rs.applied.Add(1)
+	for _, effect := range e.Effects {
+		if effect.Op == event.CutAll {
+			rs.reviewAll(memory)
+		}
+		for _, id := range effect.IDs {
+			// An id that is no jti comes back unchanged.
+			rs.review(memory, gate.SessionOf(id))
+		}
+	}
+}
+
+func (rs *requests) review(memory *gate.Gate, subject string) {
+	rs.mu.Lock()
+	defer rs.mu.Unlock()
+	for r := range rs.bySubject[subject] {
+		r.claims = memory.Updated(r.claims)
+		r.review(memory)
+	}
+}
+
+func (rs *requests) reviewAll(memory *gate.Gate) {
+	rs.mu.Lock()
+	defer rs.mu.Unlock()
+	for _, filed := range rs.bySubject {
+		for r := range filed {
+			r.review(memory)
+		}
+	}
+}
+
+// review lets a stream outlive its token and that token's key, but not its session or its rights.
+func (r *request) review(memory *gate.Gate) {
+	if _, refused := memory.Judge(r.claims, instant.Now(), r.demand); refused != nil && refused.Cause != refusal.Outdated {
+		r.cancel(public(refused))
+	}
+}
+
+// watchClock covers grace periods and subscriptions while no node announces their end.
+func (g *Guard) watchClock(ctx context.Context) {
+	ticker := time.NewTicker(time.Second)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ticker.C:
+		case <-ctx.Done():
+			return
+		}
+		if memory := g.gate.Load(); memory != nil {
+			g.requests.reviewAll(memory)
+			memory.Forget(instant.Now())
+		}
+	}
+}
