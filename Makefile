@@ -1,7 +1,7 @@
 GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT := bin/tools/golangci-lint-$(GOLANGCI_LINT_VERSION)
 
-.PHONY: build run demo test test-go test-clients test-flutter lint services clients clean
+.PHONY: build run demo test test-go test-clients test-flutter lint services clients bench chaos pages dist clean
 
 build:
 	@echo "Building bin/sessionhub. The first build takes a few minutes."
@@ -44,6 +44,28 @@ $(GOLANGCI_LINT):
 	@echo "Building golangci-lint, once."
 	GOBIN=$(CURDIR)/bin/tools go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
 	mv bin/tools/golangci-lint $@
+
+bench: services build
+	@CGO_ENABLED=0 go build -o bin/sessionhub-bench ./cmd/sessionhub-bench
+	@bin/sessionhub-bench $(ARGS)
+
+chaos: services
+	go test -count=1 -parallel 4 -timeout 30m -v -run TestChaos ./cmd/internal/e2e -chaos $(ARGS)
+
+pages: clients
+	cd clients && node web/build.js
+
+VERSION ?= $(shell git describe --tags --always --dirty)
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
+
+dist:
+	@set -e; for platform in $(PLATFORMS); do \
+	  os=$${platform%/*}; arch=$${platform#*/}; name=sessionhub-$(VERSION)-$$os-$$arch; \
+	  echo "Building dist/$$name.tar.gz"; mkdir -p dist/$$name; \
+	  CGO_ENABLED=0 GOOS=$$os GOARCH=$$arch go build -trimpath -o dist/$$name/ \
+	    -ldflags "-s -w -X github.com/sessionhub/sessionhub/cmd/internal/cli.version=$(VERSION)" ./cmd/sessionhub; \
+	  cp LICENSE README.md dist/$$name; tar -C dist -czf dist/$$name.tar.gz $$name; rm -r dist/$$name; \
+	done
 
 clean:
 	rm -rf bin dist

@@ -55,6 +55,9 @@ func Mount(config Config) {
 	route("PUT /users/:id/subscription", everything, a.setSubscription)
 	route("POST /users/:id/notify", sessions, a.notify)
 
+	route("POST /import", everything, a.importUsers)
+	route("GET /export", everything, a.exportUsers)
+
 	route("POST /users/:id/ban", everything, a.sanction("ban"))
 	route("POST /users/:id/disable", everything, a.sanction("disable"))
 	route("POST /users/:id/restore", everything, a.sanction("restore"))

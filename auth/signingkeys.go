@@ -76,7 +76,7 @@ func (s *Service) withSuccessor(keys []*store.SigningKey, now instant.Time, lead
 	raw, rawErr := private.Bytes()
 	point, pointErr := private.PublicKey.Bytes()
 	successor := &store.SigningKey{
-		ID: secret.Random(12), Point: point, SealedKey: s.sealingKey().Seal(raw), CreatedAt: now, ActivatesAt: now.Add(lead),
+		ID: rand.Text()[:16], Point: point, SealedKey: s.sealingKey().Seal(raw), CreatedAt: now, ActivatesAt: now.Add(lead),
 	}
 	// A key that has signed nothing yet gives way.
 	if len(keys) > 0 {
@@ -106,6 +106,15 @@ func (s *Service) EnsureSigningKey(ctx context.Context) error {
 		c.publishKeys(keys)
 		return err
 	})
+}
+
+// CheckSecret returns ErrWrongSecret unless the secret opens the stored keys.
+func CheckSecret(r store.Reader, root secret.Key) error {
+	keys, err := r.SigningKeys()
+	if len(keys) > 0 {
+		_, err = (&Service{config: Config{Secret: root}}).privateKey(keys[0])
+	}
+	return err
 }
 
 // PublicKeys returns the keys that tokens are verified with.

@@ -588,6 +588,53 @@ paths:
           application/json:
             schema: { type: object, required: [jti], properties: { jti: { type: string }, reason: { type: string } } }
       responses: *result
+  /api/v1/admin/import:
+    post:
+      tags: [operators]
+      operationId: importUsers
+      summary: Create the users that don't exist yet
+      security: *operator
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                users: { type: array, maxItems: 1000, items: { $ref: "#/components/schemas/Record" } }
+                dry_run: { type: boolean }
+      responses:
+        "200":
+          description: refused maps a record's place in the list to why it was left out.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [created, existing, refused]
+                properties:
+                  created: { type: integer }
+                  existing: { type: integer }
+                  refused: { type: object, additionalProperties: { $ref: "#/components/schemas/Refusal" } }
+        default: { $ref: "#/components/responses/Refusal" }
+  /api/v1/admin/export:
+    get:
+      tags: [operators]
+      operationId: exportUsers
+      summary: List users in the form that an import takes
+      security: *operator
+      parameters:
+        - { name: hashes, in: query, schema: { type: boolean } }
+        - { $ref: "#/components/parameters/limit" }
+        - { $ref: "#/components/parameters/cursor" }
+      responses:
+        "200":
+          description: A page of records.
+          content:
+            application/json:
+              schema:
+                allOf:
+                  - { $ref: "#/components/schemas/Page" }
+                  - properties: { items: { type: array, items: { $ref: "#/components/schemas/Record" } } }
+        default: { $ref: "#/components/responses/Refusal" }
   /api/v1/admin/bulk:
     post:
       tags: [operators]
@@ -1086,6 +1133,25 @@ components:
         end_cause: { type: string }
         online: { type: boolean, description: For operators. It holds a socket on some node. }
         stale: { type: boolean, description: For operators. Its latest token predates the user's rights. }
+    Record:
+      type: object
+      properties:
+        sessionhub_id: { type: string }
+        email: { type: string }
+        external_id: { type: string }
+        name: { type: string }
+        password_hash: { type: string }
+        roles: { $ref: "#/components/schemas/Strings" }
+        permissions: { $ref: "#/components/schemas/Permissions" }
+        status: { type: string }
+        status_reason: { type: string }
+        status_until: { $ref: "#/components/schemas/OptionalTime" }
+        created_at: { $ref: "#/components/schemas/OptionalTime" }
+        plan: { type: string }
+        trial_ends: { $ref: "#/components/schemas/OptionalTime" }
+        plan_expires: { $ref: "#/components/schemas/OptionalTime" }
+        beta: { type: boolean }
+        setup_complete: { type: boolean }
     Delivery:
       type: object
       required: [event_id, session_id, channel, state, at]

@@ -48,8 +48,6 @@ type demo struct {
 	api, adminKey string
 }
 
-type object = map[string]any
-
 func (d *demo) play(ctx context.Context) error {
 	tokens, err := d.post(ctx, "/auth/signup", "", object{"email": "ada@example.com", "password": "correct horse"}, http.StatusCreated)
 	if err != nil {

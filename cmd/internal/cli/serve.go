@@ -61,10 +61,10 @@ func (cmd *serveCommand) greet(c *console, running *node.Node, adminKey string) 
 		storage = "PostgreSQL, without Redis"
 	}
 	c.printf("sessionhub is listening on %s (%s)", running.URL, storage)
-	c.printf("\nSign up, then ban that user:")
+	if running.SetupLink != "" {
+		c.printf("\nCreate the first operator, within an hour:\n  %s", running.SetupLink)
+	}
+	c.printf("\nSign up at %[1]s/account, and ban that user at %[1]s/admin. Or:", running.BaseURL())
 	c.printf(`  curl %s/api/v1/auth/signup -d '{"email":"ada@example.com","password":"correct horse"}'`, running.BaseURL())
 	c.printf(`  curl %s/api/v1/admin/users/ada@example.com/ban -H "Authorization: Bearer %s" -d '{"reason":"spam"}'`, running.BaseURL(), adminKey)
-	if running.SetupLink != "" {
-		c.printf("\nCreate the first operator within an hour:\n  %s", running.SetupLink)
-	}
 }

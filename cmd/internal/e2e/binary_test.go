@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -20,13 +21,17 @@ var binary = sync.OnceValues(func() (string, error) {
 	dir := must(os.MkdirTemp("", "sessionhub-binary-"))
 	atExit(func() { os.RemoveAll(dir) })
 	path := filepath.Join(dir, "sessionhub")
-	build := exec.Command("go", "build", "-o", path, "../../sessionhub")
-	build.Env = append(os.Environ(), "CGO_ENABLED=0")
-	if output, err := build.CombinedOutput(); err != nil {
-		return "", fmt.Errorf("%w: %s", err, output)
-	}
-	return path, nil
+	return path, build(path)
 })
+
+func build(path string, flags ...string) error {
+	cmd := exec.Command("go", slices.Concat([]string{"build", "-o", path}, flags, []string{"../../sessionhub"})...)
+	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
+	if output, err := cmd.CombinedOutput(); err != nil {
+		return fmt.Errorf("%w: %s", err, output)
+	}
+	return nil
+}
 
 // process is a node that runs as the real command.
 type process struct {
@@ -36,7 +41,12 @@ type process struct {
 
 func spawn(t *testing.T, dir, address string, environ []string, flags ...string) *process {
 	t.Helper()
-	cmd := exec.Command(must(binary()), append([]string{"serve", "--listen=" + address}, flags...)...)
+	return spawnProgram(t, must(binary()), dir, address, environ, flags...)
+}
+
+func spawnProgram(t *testing.T, program, dir, address string, environ []string, flags ...string) *process {
+	t.Helper()
+	cmd := exec.Command(program, append([]string{"serve", "--listen=" + address}, flags...)...)
 	cmd.Dir, cmd.Env = dir, environ
 	p := &process{endpoint{t: t, base: "http://" + address}, must(throwaway.Spawn(cmd))}
 	t.Cleanup(func() { p.Stop(os.Kill) })

@@ -223,6 +223,10 @@ func (l *link) stall() {
 	}
 }
 
+func (l *link) delay() {
+	must(l.Toxics.AddToxicJson(strings.NewReader(`{"type":"latency","attributes":{"latency":400,"jitter":300}}`)))
+}
+
 func (l *link) mend() {
 	l.Stop()
 	l.Toxics.ResetToxics(l.t.Context())

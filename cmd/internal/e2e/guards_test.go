@@ -21,11 +21,14 @@ var publicRoutes = []string{
 	"POST /api/v1/auth/oauth/exchange", "POST /api/v1/billing/stripe", "POST /api/v1/push/receipts",
 }
 
+// pages are public too, and no part of the API.
+var pages = []string{"GET /", "GET /account", "GET /account/reset", "GET /admin", "GET /admin/setup", "GET /assets/:file"}
+
 func TestRoutesAreClosedUnlessDeclaredPublic(t *testing.T) {
 	c := embedded(t)
 	user := c.a.mint()
 	for _, route := range c.a.Routes() {
-		if slices.Contains(publicRoutes, route.Method+" "+route.Path) {
+		if slices.Contains(slices.Concat(publicRoutes, pages), route.Method+" "+route.Path) {
 			continue
 		}
 		call := route.Method + " " + parameter.ReplaceAllString(route.Path, "x")
@@ -43,7 +46,7 @@ func TestOpenAPIListsExactlyTheRoutes(t *testing.T) {
 	c.a.call("GET /openapi.yaml", "", nil).is(200)
 	var served, documented []string
 	for _, route := range c.a.Routes() {
-		if route.Path != "/api/v1/auth/verify" || route.Method == "GET" {
+		if !slices.Contains(pages, "GET "+route.Path) && (route.Path != "/api/v1/auth/verify" || route.Method == "GET") {
 			served = append(served, route.Method+" "+parameter.ReplaceAllString(route.Path, "{$1}"))
 		}
 	}

@@ -23,6 +23,8 @@ const (
 	DatabaseFile = "sessionhub.db"
 	SecretFile   = "secret"
 	AdminKeyFile = "admin_key"
+	// AddressFile tells the command line where the node listens.
+	AddressFile = "address"
 )
 
 // The relay logs what matters about Redis, once; the library would repeat it at each retry.
@@ -41,12 +43,21 @@ func (n *Node) connect(ctx context.Context) (err error) {
 	}
 	n.onStop(n.store.Close)
 	if s.DatabaseURL == "" {
-		if err := errors.Join(keep(&s.Secret, s.DataDir, SecretFile), keep(&s.AdminKey, s.DataDir, AdminKeyFile)); err != nil {
+		if err := errors.Join(keep(&s.Secret, s.DataDir, SecretFile), keep(&s.AdminKey, s.DataDir, AdminKeyFile),
+			wholefile.Write(filepath.Join(s.DataDir, AddressFile), []byte(n.localURL()+"\n"))); err != nil {
 			return settings.Bad("DATA_DIR", "can't hold the secrets: %v", err)
 		}
 	}
 	n.secret = secret.Root(s.Secret)
 	return nil
+}
+
+// localURL avoids the bare address of a node that serves TLS, which its certificate won't name.
+func (n *Node) localURL() string {
+	if n.settings.TLSCert != "" {
+		return n.BaseURL()
+	}
+	return n.URL
 }
 
 // OpenStore opens and migrates the database that the settings name.

@@ -14,6 +14,7 @@ import (
 	"github.com/sessionhub/sessionhub/auth/api"
 	"github.com/sessionhub/sessionhub/auth/oauth"
 	"github.com/sessionhub/sessionhub/auth/stripe"
+	pages "github.com/sessionhub/sessionhub/clients/web"
 	"github.com/sessionhub/sessionhub/cmd/internal/settings"
 	"github.com/sessionhub/sessionhub/docs"
 	"github.com/sessionhub/sessionhub/hub"
@@ -85,6 +86,7 @@ func (n *Node) wire(providers Providers) (err error) {
 		Router: n.router, Service: n.service, Store: n.store, Hub: n.hub, Relay: n.relay,
 		Push: n.push, Billing: billing, Metrics: n.metrics,
 	})
+	pages.Mount(n.router)
 	n.mountOwnRoutes()
 	return nil
 }

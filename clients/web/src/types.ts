@@ -1,0 +1,60 @@
+import type { Subscription, User } from "sessionhub-client";
+
+export interface Session {
+  id: string;
+  device_name: string;
+  app_version: string;
+  address: string;
+  push_provider: string;
+  current: boolean;
+  console: boolean;
+  online?: boolean;
+  stale?: boolean;
+  last_used_at: string;
+}
+
+export interface Account extends User {
+  status_reason: string;
+  status_until: string | null;
+  failed_logins: number;
+  last_failed_login_at: string | null;
+  subscription: Subscription;
+  assigned_plan: string;
+}
+
+export interface Delivery {
+  event_id: string;
+  session_id: string;
+  channel: string;
+  state: string;
+  at: string;
+  error?: string;
+}
+
+export interface AuditEvent {
+  id: string;
+  at: string;
+  kind: string;
+  actor: string;
+  user_id?: string;
+  user_count: number;
+  sessions_ended: number;
+  reason?: string;
+  address?: string;
+}
+
+export interface Result {
+  event_id: string | null;
+  sessions_ended: number;
+  confirmed: boolean;
+}
+
+export interface Overview {
+  store: string;
+  down: string[];
+  plans: string[];
+  sockets: number;
+  followers: number;
+  nodes: { name: string; joined_at: string; silent: boolean; lag: number; sockets: number; followers: number }[];
+  logouts: { hour: string; sessions_ended: number }[];
+}

@@ -1,0 +1,45 @@
+// Package web serves the account pages and the operator's console. They are
+// built from src into dist, which is committed so that `go build` needs no Node.
+package web
+
+import (
+	"embed"
+	"net/http"
+	"path"
+
+	"github.com/gin-gonic/gin"
+
+	"github.com/sessionhub/sessionhub/internal/refusal"
+	routes "github.com/sessionhub/sessionhub/internal/web"
+)
+
+//go:embed dist
+var files embed.FS
+
+const policy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
+	"base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
+
+var types = map[string]string{".html": "text/html; charset=utf-8", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+
+// Mount adds the pages. They hold no data, so anyone may load them.
+func Mount(router *routes.Router) {
+	for route, file := range map[string]string{"/account": "account", "/account/reset": "account", "/admin": "admin", "/admin/setup": "admin"} {
+		router.Handle("GET "+route, routes.Public, func(c *gin.Context) error { return send(c, file+".html") })
+	}
+	router.Handle("GET /assets/:file", routes.Public, func(c *gin.Context) error { return send(c, c.Param("file")) })
+	router.Handle("GET /", routes.Public, func(c *gin.Context) error {
+		c.Redirect(http.StatusFound, "/account")
+		return nil
+	})
+}
+
+func send(c *gin.Context, name string) error {
+	content, err := files.ReadFile("dist/" + name)
+	if err != nil {
+		return refusal.Missing("file")
+	}
+	c.Header("Content-Security-Policy", policy)
+	c.Header("Referrer-Policy", "same-origin")
+	c.Data(http.StatusOK, types[path.Ext(name)], content)
+	return nil
+}

@@ -1,0 +1,123 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+	"runtime/debug"
+	"slices"
+
+	"github.com/sessionhub/sessionhub/cmd/internal/node"
+	"github.com/sessionhub/sessionhub/cmd/internal/settings"
+	"github.com/sessionhub/sessionhub/internal/store"
+	"github.com/sessionhub/sessionhub/internal/wholefile"
+)
+
+// version is set by `make dist`.
+var version string
+
+type versionCommand struct{}
+
+func (versionCommand) Run(c *console) error {
+	name := version
+	if info, ok := debug.ReadBuildInfo(); ok && name == "" {
+		name = info.Main.Version
+	}
+	c.printf("sessionhub %s %s/%s", name, runtime.GOOS, runtime.GOARCH)
+	return nil
+}
+
+type migrateCommand struct{ settings.Settings }
+
+func (cmd *migrateCommand) Run(ctx context.Context, c *console) error {
+	if err := c.checked(&cmd.Settings); err != nil {
+		return err
+	}
+	opened, err := node.OpenStore(ctx, &cmd.Settings)
+	if err != nil {
+		return err
+	}
+	defer opened.Close()
+	c.printf("The %s database is up to date.", opened.Name())
+	return nil
+}
+
+type embeddedStore struct {
+	DataDir string `group:"Storage" default:"./data" help:"The folder of the SQLite file."`
+	EnvFile string `group:"Storage" placeholder:"FILE" help:"Read the folder's name from this file."`
+}
+
+func (e embeddedStore) open(ctx context.Context) (*store.Store, error) {
+	path := filepath.Join(e.DataDir, node.DatabaseFile)
+	if _, err := os.Stat(path); err != nil {
+		return nil, fmt.Errorf("there is no SQLite database: %w", err)
+	}
+	return store.OpenSQLite(ctx, path)
+}
+
+type backupCommand struct {
+	Folder string `arg:"" help:"A new folder, which can then serve as a data folder."`
+	embeddedStore
+}
+
+func (cmd *backupCommand) Run(ctx context.Context, c *console) error {
+	source, err := cmd.open(ctx)
+	if err != nil {
+		return err
+	}
+	defer source.Close()
+	if err := os.Mkdir(cmd.Folder, 0o700); err != nil {
+		return err
+	}
+	// SQLite would make the file readable by all.
+	target := filepath.Join(cmd.Folder, node.DatabaseFile)
+	if err = wholefile.Write(target, nil); err == nil {
+		err = source.Backup(ctx, target)
+	}
+	for _, name := range []string{node.SecretFile, node.AdminKeyFile} {
+		content, readErr := os.ReadFile(filepath.Join(cmd.DataDir, name))
+		if !errors.Is(readErr, fs.ErrNotExist) {
+			err = errors.Join(err, readErr, wholefile.Write(filepath.Join(cmd.Folder, name), content))
+		}
+	}
+	if err != nil {
+		return errors.Join(err, os.RemoveAll(cmd.Folder))
+	}
+	c.printf("Backed up to %s.", cmd.Folder)
+	return nil
+}
+
+type moveCommand struct {
+	To string `required:"" placeholder:"URL" help:"An empty PostgreSQL database."`
+	embeddedStore
+}
+
+func (cmd *moveCommand) Run(ctx context.Context, c *console) error {
+	source, err := cmd.open(ctx)
+	if err != nil {
+		return err
+	}
+	defer source.Close()
+	cluster, err := source.Read(ctx).Cluster()
+	if err != nil {
+		return err
+	}
+	if slices.ContainsFunc(cluster.Members, func(m *store.Member) bool { return cluster.Now.Sub(m.SeenAt) < store.PresenceTimeout }) {
+		return errors.New("a node is running on this folder; stop it first, or what it writes would be lost")
+	}
+	target, err := store.OpenPostgres(ctx, cmd.To)
+	if err != nil {
+		return fmt.Errorf("--to: %w", err)
+	}
+	defer target.Close()
+	rows, err := source.CopyTo(ctx, target)
+	if err == nil {
+		c.printf("Copied %d rows. Start with DATABASE_URL and the same SECRET (%s, unless you set it), and everyone stays signed in.",
+			rows, filepath.Join(cmd.DataDir, node.SecretFile))
+	}
+	return err
+}

@@ -1,0 +1,78 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const copyBatch = 1000
+
+// Backup writes a consistent copy of an SQLite store to a file that is empty or absent.
+func (s *Store) Backup(ctx context.Context, path string) error {
+	return s.reader(ctx, time.Hour, s.driver.read).run(statement{sql: "VACUUM INTO $1", args: []any{path}})
+}
+
+// CopyTo copies an SQLite store, on which no node runs, into a store that
+// has no users, in one transaction. It counts the rows.
+func (s *Store) CopyTo(ctx context.Context, target *Store) (rows int, err error) {
+	source := s.reader(ctx, time.Hour, s.driver.read)
+	// In the order of creation, which puts users before the tables that refer to them.
+	tables, err := source.strings(`SELECT name FROM sqlite_schema WHERE type = 'table'
+		AND name NOT IN ('goose_db_version', 'sqlite_sequence', 'members', 'presence') ORDER BY rowid`)
+	if err != nil {
+		return 0, err
+	}
+	_, err = target.write(ctx, time.Hour, func(tx *Tx) error {
+		if used, err := tx.number("SELECT (SELECT count(*) FROM users) + (SELECT count(*) FROM members)"); err != nil || used > 0 {
+			return errors.Join(err, errors.New("the target database has users, or a running node"))
+		}
+		for _, table := range tables {
+			copied, err := copyTable(source, tx, table)
+			if rows += copied; err != nil {
+				return fmt.Errorf("copy %s: %w", table, err)
+			}
+		}
+		return nil
+	})
+	return rows, err
+}
+
+func copyTable(source Reader, tx *Tx, table string) (rows int, err error) {
+	names, namesErr := source.strings("SELECT name FROM pragma_table_info($1)", table)
+	types, typesErr := source.strings("SELECT type FROM pragma_table_info($1)", table)
+	if err := errors.Join(namesErr, typesErr); err != nil {
+		return 0, err
+	}
+	parameters := make([]string, len(names))
+	for i := range names {
+		parameters[i] = "$" + strconv.Itoa(i+1)
+	}
+	columns := strings.Join(names, ", ")
+	insert := "INSERT INTO " + table + " (" + columns + ") VALUES (" + strings.Join(parameters, ", ") + ")"
+
+	tx.later("DELETE FROM " + table)
+	err = source.run(statement{sql: "SELECT " + columns + " FROM " + table, each: func(scan scanFunc) error {
+		values, targets := make([]any, len(names)), make([]any, len(names))
+		for i := range values {
+			targets[i] = &values[i]
+		}
+		if err := scan(targets...); err != nil {
+			return err
+		}
+		for i, value := range values {
+			if number, ok := value.(int64); ok && types[i] == "BOOLEAN" {
+				values[i] = number != 0
+			}
+		}
+		if tx.later(insert, values...); len(tx.queued) >= copyBatch {
+			err = tx.run()
+		}
+		rows++
+		return err
+	}})
+	return rows, err
+}
