@@ -36,7 +36,9 @@ func (tx *Tx) Audit(e *Entry, userIDs ...string) {
 		e.UserID = userIDs[0]
 	}
 	tx.later(auditTable.insert, auditTable.values(e)...)
-	if len(userIDs) > 0 {
+	if len(userIDs) == 1 {
+		tx.later("INSERT INTO audit_users (user_id, entry_id) VALUES ($1, $2)", e.UserID, e.ID)
+	} else if len(userIDs) > 1 {
 		tx.later("INSERT INTO audit_users (user_id, entry_id) SELECT value, $2 FROM "+tx.dialect.each(1),
 			tx.dialect.list(userIDs), e.ID)
 	}

@@ -56,3 +56,12 @@ var sqliteDialect = &dialect{
 }
 
 func (d *dialect) millis() string { return "(" + d.micros + " / 1000)" }
+
+// among is in and list together. A single value gets a plain comparison,
+// whose plan PostgreSQL keeps; it plans a list anew at each call.
+func (d *dialect) among(parameter int, values []string) (test string, arg any) {
+	if len(values) == 1 {
+		return " = $" + strconv.Itoa(parameter), values[0]
+	}
+	return d.in(parameter), d.list(values)
+}

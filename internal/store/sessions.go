@@ -153,13 +153,14 @@ const endSessions = "UPDATE sessions SET ended_at = $1, end_cause = $2, end_reas
 
 // EndSessions queues the end of live sessions whose users are locked.
 func (tx *Tx) EndSessions(ids []string, e Ending) {
-	tx.later(endSessions+"id"+tx.dialect.in(5), e.At, e.Cause, e.Reason, e.EventID, tx.dialect.list(ids))
+	among, list := tx.dialect.among(5, ids)
+	tx.later(endSessions+"id"+among, e.At, e.Cause, e.Reason, e.EventID, list)
 }
 
 // EndSessionsOf ends every live session of locked users, and counts them.
 func (tx *Tx) EndSessionsOf(userIDs []string, e Ending) (int, error) {
-	return tx.count(endSessions+"ended_at = 0 AND user_id"+tx.dialect.in(5),
-		e.At, e.Cause, e.Reason, e.EventID, tx.dialect.list(userIDs))
+	among, list := tx.dialect.among(5, userIDs)
+	return tx.count(endSessions+"ended_at = 0 AND user_id"+among, e.At, e.Cause, e.Reason, e.EventID, list)
 }
 
 // EndAllSessions ends every live session, after LockAllUsers, and counts them.

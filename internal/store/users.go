@@ -134,13 +134,15 @@ func (tx *Tx) LockAllUsers() { tx.later(tx.dialect.lockAllUsers) }
 
 // SetStatus queues a new status for locked users, and raises their token version.
 func (tx *Tx) SetStatus(ids []string, status, reason string, until instant.Time) {
+	among, list := tx.dialect.among(1, ids)
 	tx.later(`UPDATE users SET status = $2, status_reason = $3, status_until = $4, token_version = token_version + 1
-		WHERE id`+tx.dialect.in(1), tx.dialect.list(ids), status, reason, until)
+		WHERE id`+among, list, status, reason, until)
 }
 
 // RaiseTokenVersion queues the next token version for locked users.
 func (tx *Tx) RaiseTokenVersion(ids []string) {
-	tx.later("UPDATE users SET token_version = token_version + 1 WHERE id"+tx.dialect.in(1), tx.dialect.list(ids))
+	among, list := tx.dialect.among(1, ids)
+	tx.later("UPDATE users SET token_version = token_version + 1 WHERE id"+among, list)
 }
 
 // CountFailedLogin adds one failure, and returns the user's id if they exist.

@@ -105,7 +105,7 @@ func New(config Config) (*Guard, error) {
 	g := &Guard{
 		config: config, crossOrigin: http.NewCrossOriginProtection(), started: time.Now(), ready: make(chan struct{}),
 		client:   &http.Client{Transport: config.Transport, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }},
-		requests: requests{bySubject: map[string]map[*request]struct{}{}},
+		requests: requests{bySubject: map[string][]*request{}},
 	}
 	g.markReady = sync.OnceFunc(func() { close(g.ready) })
 	for _, origin := range config.Origins {

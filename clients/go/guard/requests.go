@@ -2,6 +2,7 @@ package guard
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -26,17 +27,14 @@ type requests struct {
 	// applied counts changes to the gate.
 	applied   atomic.Int64
 	mu        sync.Mutex
-	bySubject map[string]map[*request]struct{}
+	bySubject map[string][]*request
 }
 
 func (rs *requests) add(r *request) {
 	rs.mu.Lock()
 	defer rs.mu.Unlock()
 	for _, subject := range [...]string{r.claims.UserID, r.claims.SessionID} {
-		if rs.bySubject[subject] == nil {
-			rs.bySubject[subject] = map[*request]struct{}{}
-		}
-		rs.bySubject[subject][r] = struct{}{}
+		rs.bySubject[subject] = append(rs.bySubject[subject], r)
 	}
 }
 
@@ -45,8 +43,10 @@ func (rs *requests) remove(r *request) {
 	rs.mu.Lock()
 	defer rs.mu.Unlock()
 	for _, subject := range [...]string{r.claims.UserID, r.claims.SessionID} {
-		if delete(rs.bySubject[subject], r); len(rs.bySubject[subject]) == 0 {
+		if filed := rs.bySubject[subject]; len(filed) == 1 {
 			delete(rs.bySubject, subject)
+		} else {
+			rs.bySubject[subject] = slices.DeleteFunc(filed, func(other *request) bool { return other == r })
 		}
 	}
 }
@@ -67,7 +67,7 @@ func (rs *requests) hear(memory *gate.Gate, e *event.Event) {
 func (rs *requests) review(memory *gate.Gate, subject string) {
 	rs.mu.Lock()
 	defer rs.mu.Unlock()
-	for r := range rs.bySubject[subject] {
+	for _, r := range rs.bySubject[subject] {
 		r.claims = memory.Updated(r.claims)
 		r.review(memory)
 	}
@@ -77,7 +77,7 @@ func (rs *requests) reviewAll(memory *gate.Gate) {
 	rs.mu.Lock()
 	defer rs.mu.Unlock()
 	for _, filed := range rs.bySubject {
-		for r := range filed {
+		for _, r := range filed {
 			r.review(memory)
 		}
 	}

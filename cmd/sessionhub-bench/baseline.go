@@ -1,0 +1,122 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"net/http"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/coder/websocket"
+	"github.com/gin-gonic/gin"
+	"github.com/golang-jwt/jwt/v5"
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+	"github.com/redis/go-redis/v9"
+
+	"github.com/sessionhub/sessionhub/clients/go/guard"
+	"github.com/sessionhub/sessionhub/clients/go/guard/ginguard"
+	"github.com/sessionhub/sessionhub/internal/bearer"
+)
+
+// baselineCommand is the floor (sockets, a commit and a publish, with no log,
+// timers or acknowledgements) and an app with one route for each way to check.
+type baselineCommand struct {
+	Listen, Database, Redis, PublicKey string
+	Follow, Key                        string
+
+	verify  func(token string) (jwt.MapClaims, error)
+	pool    *pgxpool.Pool
+	bus     *redis.Client
+	sockets sync.Map
+}
+
+func (b *baselineCommand) Run(ctx context.Context) error {
+	return attempt(func() {
+		key := must(jwt.ParseECPublicKeyFromPEM([]byte(b.PublicKey)))
+		b.verify = func(token string) (jwt.MapClaims, error) {
+			claims := jwt.MapClaims{}
+			_, err := jwt.ParseWithClaims(token, claims, func(*jwt.Token) (any, error) { return key, nil }, jwt.WithValidMethods([]string{"ES256"}))
+			return claims, err
+		}
+		b.pool, b.bus = must(pgxpool.New(ctx, b.Database+"&pool_max_conns=16")), redis.NewClient(&redis.Options{Addr: b.Redis})
+		bans := b.bus.Subscribe(ctx, "floor")
+		must(bans.Receive(ctx))
+		go b.deliver(ctx, bans.Channel())
+
+		gin.SetMode(gin.ReleaseMode)
+		routes, answer := gin.New(), func(c *gin.Context) { c.JSON(http.StatusOK, gin.H{"ok": true}) }
+		routes.GET("/api/v1/ws", func(c *gin.Context) {
+			if conn, err := websocket.Accept(c.Writer, c.Request, nil); err == nil {
+				go b.hold(conn)
+			}
+		})
+		routes.POST("/ban", b.ban)
+		routes.GET("/unchecked", answer)
+		routes.GET("/usual", b.usualCheck, answer)
+		if b.Follow != "" {
+			g := must(guard.New(guard.Config{Nodes: []string{b.Follow}, APIKey: b.Key}))
+			<-g.Ready()
+			routes.GET("/guarded", ginguard.Require(g, guard.Demand{}), answer)
+		}
+		check((&http.Server{Addr: b.Listen, Handler: routes, ReadHeaderTimeout: time.Minute}).ListenAndServe())
+	})
+}
+
+func (b *baselineCommand) usualCheck(c *gin.Context) {
+	claims, err := b.verify(bearer.Token(c.Request))
+	var live bool
+	if err == nil {
+		err = b.pool.QueryRow(c.Request.Context(), `SELECT u.status = 'active' AND s.ended_at = 0 FROM sessions s JOIN users u ON u.id = s.user_id WHERE s.id = $1`, claims["sid"]).Scan(&live)
+	}
+	if err != nil || !live {
+		c.AbortWithStatus(http.StatusUnauthorized)
+	}
+}
+
+func (b *baselineCommand) hold(conn *websocket.Conn) {
+	defer conn.CloseNow()
+	var auth struct{ Token string }
+	_, frame, err := conn.Read(context.Background())
+	if err != nil || json.Unmarshal(frame, &auth) != nil {
+		return
+	}
+	claims, err := b.verify(auth.Token)
+	if err != nil {
+		return
+	}
+	b.sockets.Store(claims["sub"], conn)
+	for err = conn.Write(context.Background(), websocket.MessageText, []byte(`{"type":"ready"}`)); err == nil; {
+		_, _, err = conn.Read(context.Background())
+	}
+}
+
+func (b *baselineCommand) ban(c *gin.Context) {
+	ctx := c.Request.Context()
+	var ids []string
+	if attempt(func() {
+		check(c.ShouldBindJSON(&ids))
+		check(pgx.BeginFunc(ctx, b.pool, func(tx pgx.Tx) error {
+			must(tx.Exec(ctx, "UPDATE users SET status = 'banned', token_version = token_version + 1 WHERE id = ANY($1)", ids))
+			must(tx.Exec(ctx, "UPDATE sessions SET ended_at = 1 WHERE user_id = ANY($1)", ids))
+			return nil
+		}))
+		check(b.bus.Publish(ctx, "floor", strings.Join(ids, " ")).Err())
+	}) != nil {
+		c.Status(http.StatusInternalServerError)
+	}
+}
+
+func (b *baselineCommand) deliver(ctx context.Context, bans <-chan *redis.Message) {
+	for ban := range bans {
+		for id := range strings.FieldsSeq(ban.Payload) {
+			if held, ok := b.sockets.LoadAndDelete(id); ok {
+				go func() {
+					_ = held.(*websocket.Conn).Write(ctx, websocket.MessageText, []byte(`{"type":"logout"}`))
+					_ = held.(*websocket.Conn).Close(4403, "")
+				}()
+			}
+		}
+	}
+}

@@ -1,0 +1,61 @@
+// Command sessionhub-bench measures real nodes beside their baselines, on loopback.
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/alecthomas/kong"
+)
+
+type options struct {
+	Only       []string      `enum:"check,memory,connect,bulk,ban,throughput,flood,scale" placeholder:"NAME" help:"Run only these: check, memory, connect, bulk, ban, throughput, flood, scale."`
+	Node       string        `default:"bin/sessionhub" type:"existingfile" help:"The sessionhub binary."`
+	Centrifugo string        `type:"existingfile" placeholder:"PATH" help:"A Centrifugo 6 binary, to measure as well."`
+	Runs       int           `default:"3" help:"How often each system takes its turn."`
+	Sockets    int           `default:"10000" help:"Sockets and live tokens. Scale takes 10 times as many, and stores 100 times as many users."`
+	Settle     time.Duration `default:"10s" help:"How long sockets idle before memory is read."`
+	JSON       bool          `help:"Print JSON in place of a table."`
+}
+
+func main() {
+	var commands struct {
+		Run      options         `cmd:"" default:"withargs" help:"Run the scenarios."`
+		Baseline baselineCommand `cmd:"" hidden:""`
+		Load     loadCommand     `cmd:"" hidden:""`
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	parsed := kong.Parse(&commands, kong.BindTo(ctx, (*context.Context)(nil)))
+	parsed.FatalIfErrorf(parsed.Run())
+}
+
+func (o *options) wants(names ...string) bool {
+	return len(o.Only) == 0 || slices.ContainsFunc(names, func(name string) bool { return slices.Contains(o.Only, name) })
+}
+
+func (o *options) Run(ctx context.Context) error {
+	results := &report{}
+	for _, scenario := range []struct {
+		names string
+		run   func(*rig)
+	}{
+		{"check", measureChecks}, {"memory connect bulk", measureSockets}, {"ban", measureBans},
+		{"throughput flood", measureThroughput}, {"scale", measureScale},
+	} {
+		if !o.wants(strings.Fields(scenario.names)...) {
+			continue
+		}
+		fmt.Fprintln(os.Stderr, "Running:", scenario.names)
+		if err := withRig(ctx, o, results, scenario.run); err != nil {
+			return fmt.Errorf("%s failed: %w", scenario.names, err)
+		}
+	}
+	return results.print(os.Stdout, o)
+}
