@@ -38,7 +38,7 @@ type File struct {
 	Ignored []string
 }
 
-var errNoHeader = errors.New("found no header with an email or external_id column in the first lines")
+var errNoHeader = errors.New("does not start as JSON, and has no CSV header with an email or id column in its first lines")
 
 // Open recognises CSV, JSON or JSON Lines. With bare set, a file without a
 // header is a list of users, one to a line, which come as the cell sessionhub_id.

@@ -18,7 +18,7 @@ const maxCellBytes = 3000
 
 var (
 	errNotUTF8 = errors.New("is not UTF-8; name the file's encoding, as in --encoding windows-1252")
-	rounded    = regexp.MustCompile(`^\d[.,]\d+[eE]\+\d+$`)
+	rounded    = regexp.MustCompile(`^\d[.,]\d+[eE]\+\d+$|^\d+\.0+$`)
 
 	nothing  = []string{"null", `\n`, "n/a", "#n/a", "nan", "-"}
 	statuses = map[string]string{
@@ -92,8 +92,11 @@ func (c *cells) roles() (roles []string) {
 func (r Row) Record(dateOrder string) (auth.Record, error) {
 	c := &cells{values: r.Cells, dateOrder: dateOrder, err: r.Err}
 	for column, value := range r.Cells {
-		if !utf8.ValidString(value) || strings.Contains(value, "\x00") {
+		if !utf8.ValidString(value) {
 			return auth.Record{}, errNotUTF8
+		}
+		if strings.Contains(value, "\x00") {
+			return auth.Record{}, fmt.Errorf("%s holds a NUL character", column)
 		}
 		if len(value) > maxCellBytes {
 			return auth.Record{}, fmt.Errorf("%s is longer than %d bytes", column, maxCellBytes)
@@ -114,7 +117,7 @@ func (r Row) Record(dateOrder string) (auth.Record, error) {
 		record.Name = ""
 	}
 	if rounded.MatchString(record.ExternalID) {
-		c.err = cmp.Or(c.err, fmt.Errorf("the id %q was rounded by a spreadsheet; export that column as text", record.ExternalID))
+		c.err = cmp.Or(c.err, fmt.Errorf("the id %q was turned into a number by a spreadsheet; export that column as text", record.ExternalID))
 	}
 	if text := c.text("permissions"); text != "" && json.Unmarshal([]byte(text), &record.Permissions) != nil {
 		c.fail("permissions", `must be JSON such as {"locations":["a"]}`)
