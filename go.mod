@@ -1,6 +1,6 @@
 module github.com/sessionhub/sessionhub
 
-go 1.26.8
+go 1.26.0
 
 require (
 	firebase.google.com/go/v4 v4.23.0

@@ -12,9 +12,8 @@ import (
 )
 
 const (
-	setupPurpose = "setup"
-	// SetupLifetime is how long the link for the first operator is good.
-	SetupLifetime = time.Hour
+	setupPurpose  = "setup"
+	setupLifetime = time.Hour
 )
 
 func hasOperator(r store.Reader) (bool, error) {
@@ -27,7 +26,7 @@ func (s *Service) SetupLink(ctx context.Context) (link string, err error) {
 	err = s.transact(ctx, "", system, func(c *change) error {
 		exists, err := hasOperator(c.Reader)
 		if err == nil && !exists {
-			link = s.config.BaseURL + "/admin/setup#token=" + issueTicket(c, store.Ticket{Purpose: setupPurpose}, SetupLifetime)
+			link = s.config.BaseURL + "/admin/setup#token=" + issueTicket(c, store.Ticket{Purpose: setupPurpose}, setupLifetime)
 		}
 		return err
 	})

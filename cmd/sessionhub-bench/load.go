@@ -38,7 +38,7 @@ func hold(ctx context.Context, systemName, address, token string, told chan<- ti
 	go func() {
 		defer conn.CloseNow()
 		for heard := false; ; {
-			_, frame, err := conn.Read(context.Background())
+			_, frame, err := conn.Read(context.WithoutCancel(ctx))
 			switch {
 			case heard:
 				return

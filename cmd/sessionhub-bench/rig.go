@@ -147,7 +147,8 @@ func (r *rig) node() server {
 		"--secret="+r.secret, "--admin-key="+r.secret, "--rate-limits=off"), address, "/readyz")
 }
 
-// call sends the admin key in both sessionhub's and Centrifugo's header.
+// call sends the admin key in both sessionhub's and Centrifugo's header. A change
+// that is not confirmed is an error, unless the caller reads the answer.
 func (r *rig) call(to server, method, path string, in, out any) {
 	request := must(http.NewRequestWithContext(r.ctx, method, "http://"+to.address+path, bytes.NewReader(must(json.Marshal(in)))))
 	request.Header = http.Header{"Authorization": {"Bearer " + r.secret}, "X-Api-Key": {r.secret}}
@@ -155,7 +156,7 @@ func (r *rig) call(to server, method, path string, in, out any) {
 	check(err)
 	defer response.Body.Close()
 	body := must(io.ReadAll(response.Body))
-	if response.StatusCode >= http.StatusMultipleChoices || bytes.Contains(body, []byte(`"confirmed":false`)) {
+	if response.StatusCode >= http.StatusMultipleChoices || out == nil && bytes.Contains(body, []byte(`"confirmed":false`)) {
 		check(fmt.Errorf("%s answered %d %.200s", path, response.StatusCode, body))
 	}
 	if out != nil {

@@ -98,7 +98,9 @@ func measureScale(r *rig) {
 		note("KiB an idle socket", grown/float64(size.sockets))
 
 		began = time.Now()
-		r.call(nodes[0], "POST", "/api/v1/admin/logout-all", nil, nil)
+		var result struct{ Confirmed bool }
+		r.call(nodes[0], "POST", "/api/v1/admin/logout-all", object{}, &result)
+		note("1 if every node confirmed in time", map[bool]float64{true: 1}[result.Confirmed])
 		var took time.Duration
 		for _, held := range loads {
 			took = max(took, held.lastLogout().Sub(began))

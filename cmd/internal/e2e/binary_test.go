@@ -2,8 +2,11 @@ package e2e
 
 import (
 	"context"
+	"encoding/pem"
 	"errors"
 	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -13,6 +16,7 @@ import (
 	"syscall"
 	"testing"
 
+	sessionhub "github.com/sessionhub/sessionhub/clients/go"
 	"github.com/sessionhub/sessionhub/internal/throwaway"
 )
 
@@ -93,5 +97,20 @@ func TestDemoPlaysTheMainJob(t *testing.T) {
 	output, err := exec.Command(must(binary()), "demo").CombinedOutput()
 	if err != nil || strings.Count(string(output), "receives logout: Your account has been banned (spam)") != 2 {
 		t.Fatalf("%v:\n%s", err, output)
+	}
+}
+
+func TestServesTLSFromCertificateFiles(t *testing.T) {
+	donor := httptest.NewTLSServer(http.NotFoundHandler())
+	t.Cleanup(donor.Close)
+	certificate := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: donor.Certificate().Raw})
+	c := embedded(t, "--tls-cert="+writeFile(t, "cert.pem", certificate), "--tls-key="+writeFile(t, "key.pem", pemKey(donor.TLS.Certificates[0].PrivateKey)))
+	client := sessionhub.New(sessionhub.Config{URL: c.a.URL, Transport: donor.Client().Transport})
+	defer client.Close()
+	throwaway.Need(t, client.SignUp(t.Context(), "ada@example.com", password))
+	eventually(t, "the socket is up over TLS", func() bool { return client.State().Connected && strings.HasPrefix(c.a.URL, "https:") })
+
+	if err := c.prepare("--tls-key=/nowhere").start(); err == nil || !strings.HasPrefix(err.Error(), "SESSIONHUB_TLS_CERT ") {
+		t.Error(err)
 	}
 }

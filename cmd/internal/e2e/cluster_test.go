@@ -227,6 +227,7 @@ func (l *link) delay() {
 	must(l.Toxics.AddToxicJson(strings.NewReader(`{"type":"latency","attributes":{"latency":400,"jitter":300}}`)))
 }
 
+// mend can take minutes after delay: toxiproxy waits 5 s for each chunk that it still holds.
 func (l *link) mend() {
 	l.Stop()
 	l.Toxics.ResetToxics(l.t.Context())
