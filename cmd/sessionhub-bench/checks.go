@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"net"
 	"net/http"
 	"slices"
@@ -13,7 +14,10 @@ import (
 	"github.com/sessionhub/sessionhub/internal/instant"
 )
 
-const connections = 32
+const (
+	connections = 32
+	turns       = 8
+)
 
 // hammer sends prepared bytes over kept connections, so that the client costs little.
 func (r *rig) hammer(on server, path string, tokens []string, count int) float64 {
@@ -62,25 +66,31 @@ func measureChecks(r *rig) {
 	}
 	inParallel(1, r.Sockets, func(_, i int) { checkOne(i) })
 
-	// The first round fills the caches, and is not counted.
-	for round := range r.Runs + 1 {
-		for _, route := range []struct {
-			name, path string
-			on         server
-			perToken   int
-		}{
-			{"Gin route behind the guard", "/guarded", app, 10}, {"unchecked route", "/unchecked", app, 10},
-			{"ES256 and a join", "/usual", app, 2}, {"a node's /auth/verify", "/api/v1/auth/verify", node, 10},
-		} {
-			if round == 0 {
-				r.hammer(route.on, route.path, live.tokens, r.Sockets)
-			} else {
-				r.add("check", "requests a second", route.name, r.hammer(route.on, route.path, live.tokens, route.perToken*r.Sockets))
+	routes := []struct {
+		name, path string
+		on         server
+		count      int
+	}{
+		{"Gin route behind the guard", "/guarded", app, 2 * r.Sockets}, {"unchecked route", "/unchecked", app, 2 * r.Sockets},
+		{"ES256 and a join", "/usual", app, r.Sockets / 2}, {"a node's /auth/verify", "/api/v1/auth/verify", node, 2 * r.Sockets},
+	}
+	for _, route := range routes {
+		// This fills the caches, and is not counted.
+		r.hammer(route.on, route.path, live.tokens, r.Sockets)
+	}
+	for range r.Runs {
+		secondsEach := make([]float64, len(routes))
+		// The differences are small beside the machine's drift, so turns are short.
+		for range turns {
+			// In random order, so that no route always inherits another's garbage.
+			for _, i := range rand.Perm(len(routes)) {
+				secondsEach[i] += 1 / r.hammer(routes[i].on, routes[i].path, live.tokens, routes[i].count) / turns
 			}
 		}
-		if round > 0 {
-			r.add("check", "ns a check", "the gate alone", 1e9/inParallel(1, 100*r.Sockets, func(_, i int) { checkOne(i) }))
-			r.add("check", "allocations a check", "the gate alone", testing.AllocsPerRun(1000, func() { checkOne(0) }))
+		for i, route := range routes {
+			r.add("check", "requests a second", route.name, 1/secondsEach[i])
 		}
+		r.add("check", "ns a check", "the gate alone", 1e9/inParallel(1, 100*r.Sockets, func(_, i int) { checkOne(i) }))
+		r.add("check", "allocations a check", "the gate alone", testing.AllocsPerRun(1000, func() { checkOne(0) }))
 	}
 }

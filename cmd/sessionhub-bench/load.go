@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -11,49 +10,13 @@ import (
 	"strings"
 	"time"
 
-	"github.com/coder/websocket"
-
 	"github.com/sessionhub/sessionhub/internal/throwaway"
 )
 
 const (
 	dialsAtOnce = 64
 	logoutWait  = 10 * time.Minute
-	// forceDisconnect is the close code that stands for a logout at Centrifugo.
-	forceDisconnect = 3503
 )
-
-// hold opens a socket, and later sends when it was logged out, or a zero time if it was lost.
-func hold(ctx context.Context, systemName, address, token string, told chan<- time.Time) {
-	path, hello, ready, ping, pong := "/api/v1/ws", `{"type":"auth","token":"`+token+`"}`, `"ready"`, `{"type":"ping"}`, `{"type":"pong"}`
-	if systemName == centrifugo {
-		path, hello, ready, ping, pong = "/connection/websocket", `{"id":1,"connect":{"token":"`+token+`"}}`, `"connect"`, "{}", "{}"
-	}
-	conn, _, err := websocket.Dial(ctx, "ws://"+address+path, nil) //nolint:bodyclose // The library closes it.
-	check(err)
-	check(conn.Write(ctx, websocket.MessageText, []byte(hello)))
-	if _, answer, err := conn.Read(ctx); !bytes.Contains(answer, []byte(ready)) {
-		check(errors.Join(err, fmt.Errorf("the socket was answered with %q", answer)))
-	}
-	go func() {
-		defer conn.CloseNow()
-		for heard := false; ; {
-			_, frame, err := conn.Read(context.WithoutCancel(ctx))
-			switch {
-			case heard:
-				return
-			case websocket.CloseStatus(err) == forceDisconnect, bytes.Contains(frame, []byte(`"logout"`)):
-				told <- time.Now()
-				heard = true
-			case err != nil:
-				told <- time.Time{}
-				return
-			case string(frame) == ping:
-				_ = conn.Write(ctx, websocket.MessageText, []byte(pong))
-			}
-		}
-	}()
-}
 
 func awaitLogout(ctx context.Context, told <-chan time.Time, wait time.Duration) (at time.Time) {
 	select {

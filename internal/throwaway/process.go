@@ -74,6 +74,10 @@ func (p *Process) Await(ready func(context.Context) error) error {
 		case <-time.After(20 * time.Millisecond):
 			continue
 		case <-p.exited:
+			// It may have done what was awaited, and ended, since the last look.
+			if ready(ctx) == nil {
+				return nil
+			}
 		case <-ctx.Done():
 			p.Stop(os.Kill)
 		}

@@ -1,0 +1,78 @@
+package main
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"time"
+
+	"github.com/gobwas/ws"
+)
+
+// forceDisconnect is the close code that stands for a logout at Centrifugo.
+const forceDisconnect = 3503
+
+var dialer = ws.Dialer{Timeout: time.Minute, NetDial: (&net.Dialer{KeepAlive: -1}).DialContext}
+
+// device is a socket's client. It shares the cores with the servers, so it uses
+// a library that works on bare frames: one built on net/http costs as much as
+// the server that it measures.
+type device struct {
+	conn   net.Conn
+	reader *bufio.Reader
+}
+
+// send leaves it to the next read to notice a broken connection.
+func (d device) send(frame ws.Frame) {
+	_, _ = d.conn.Write(ws.MustCompileFrame(ws.MaskFrameInPlace(frame)))
+}
+
+func (d device) say(text string) { d.send(ws.NewTextFrame([]byte(text))) }
+
+// hold opens a socket, and later sends when it was logged out, or a zero time if it was lost.
+func hold(ctx context.Context, systemName, address, token string, told chan<- time.Time) {
+	path, hello, ready, ping, pong := "/api/v1/ws", `{"type":"auth","token":"`+token+`"}`, `"ready"`, `{"type":"ping"}`, `{"type":"pong"}`
+	if systemName == centrifugo {
+		path, hello, ready, ping, pong = "/connection/websocket", `{"id":1,"connect":{"token":"`+token+`"}}`, `"connect"`, "{}", "{}"
+	}
+	// No server speaks first, so the handshake leaves nothing buffered.
+	conn, _, _, err := dialer.Dial(context.WithoutCancel(ctx), "ws://"+address+path)
+	check(err)
+	d := device{conn, bufio.NewReaderSize(conn, 512)}
+	d.say(hello)
+	check(conn.SetReadDeadline(time.Now().Add(scenarioTimeout)))
+	if answer, err := ws.ReadFrame(d.reader); !bytes.Contains(answer.Payload, []byte(ready)) {
+		check(errors.Join(err, fmt.Errorf("the socket was answered with %q", answer.Payload)))
+	}
+	go d.listen(ping, pong, told)
+}
+
+// listen does as the real clients do: it answers pings, acknowledges a logout, and answers the close.
+func (d device) listen(ping, pong string, told chan<- time.Time) {
+	defer d.conn.Close()
+	for heard := false; ; {
+		frame, err := ws.ReadFrame(d.reader)
+		code, _ := ws.ParseCloseFrameData(frame.Payload)
+		switch closing := frame.Header.OpCode == ws.OpClose; {
+		case err != nil || closing:
+			if closing && code == forceDisconnect {
+				told <- time.Now()
+			} else if !heard {
+				told <- time.Time{}
+			}
+			d.send(ws.NewCloseFrame(ws.NewCloseFrameBody(code, "")))
+			return
+		case bytes.Contains(frame.Payload, []byte(`"logout"`)):
+			told <- time.Now()
+			heard = true
+			if _, rest, named := bytes.Cut(frame.Payload, []byte(`"event_id"`)); named {
+				d.say(`{"type":"ack","event_id"` + string(rest))
+			}
+		case string(frame.Payload) == ping:
+			d.say(pong)
+		}
+	}
+}
