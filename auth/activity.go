@@ -10,7 +10,11 @@ import (
 	"github.com/sessionhub/sessionhub/internal/store"
 )
 
-const activityBatch = 250
+const (
+	activityBatch = 250
+	// settleTime is how long after an outage the nodes have to write the use that they saw during it.
+	settleTime = 5 * time.Second
+)
 
 // activity collects the use of sessions, so that a request costs no write.
 type activity struct {
@@ -19,6 +23,8 @@ type activity struct {
 
 	mu      sync.Mutex
 	pending map[string]use
+	// outageAt is when the database was last missed.
+	outageAt time.Time
 }
 
 type use struct{ at, writeBy instant.Time }
@@ -28,13 +34,29 @@ func newActivity(idleTimeout time.Duration) activity {
 }
 
 func (a *activity) note(c *gate.Claims, now instant.Time) {
-	writeBy := min(now.Add(a.delay), instant.Unix(c.SessionEnds).Add(-2*a.delay-time.Second))
+	a.add(c.SessionID, use{at: now, writeBy: min(now.Add(a.delay), instant.Unix(c.SessionEnds).Add(-2*a.delay-time.Second))})
+}
+
+func (a *activity) add(sessionID string, u use) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if known, ok := a.pending[c.SessionID]; ok {
-		writeBy = min(writeBy, known.writeBy)
+	if known, ok := a.pending[sessionID]; ok {
+		u.writeBy = min(u.writeBy, known.writeBy)
 	}
-	a.pending[c.SessionID] = use{at: now, writeBy: writeBy}
+	a.pending[sessionID] = u
+}
+
+func (a *activity) noteOutage() {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.outageAt = time.Now()
+}
+
+// unsettled reports that a session may only look idle, since another node has yet to write its use.
+func (a *activity) unsettled() bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return time.Since(a.outageAt) < settleTime
 }
 
 func (a *activity) lastUse(sessionID string) instant.Time {

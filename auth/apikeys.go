@@ -64,14 +64,17 @@ func (s *Service) CheckAPIKey(ctx context.Context, credential string) (*store.AP
 	if !known || time.Since(cached.read) > apiKeyMemory {
 		read := time.Now()
 		key, err := s.store.Read(ctx).APIKeyByHash(hash)
-		if errors.Is(err, store.ErrNotFound) {
+		switch {
+		case err == nil:
+			cached = cachedAPIKey{key: key, read: read}
+			s.apiKeys.Set(hash, cached)
+		case errors.Is(err, store.ErrNotFound):
+			s.apiKeys.Invalidate(hash)
 			return nil, errUnknownKey
-		}
-		if err != nil {
+		case !known || time.Since(cached.read) > s.config.AccessTTL+apiKeyMemory:
+			// Until then the gate would still remember the key's revocation.
 			return nil, err
 		}
-		cached = cachedAPIKey{key: key, read: read}
-		s.apiKeys.Set(hash, cached)
 	}
 	if err := s.relay.Fresh(ctx); err != nil {
 		return nil, err

@@ -3,6 +3,7 @@ package auth
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/sessionhub/sessionhub/internal/event"
 	"github.com/sessionhub/sessionhub/internal/instant"
@@ -16,9 +17,12 @@ type Actor struct {
 	// Name is "user:ID", "key:ID", "stripe" or "system".
 	Name    string
 	Address string
+	// unattended changes don't wait for the cluster: nobody reads a worker's
+	// answer, and a dead node must not hold up the next deadline.
+	unattended bool
 }
 
-var system = Actor{Name: "system"}
+var system = Actor{Name: "system", unattended: true}
 
 // UserActor is a person acting through a session of their own.
 func UserActor(userID, address string) Actor { return Actor{Name: "user:" + userID, Address: address} }
@@ -39,11 +43,32 @@ type change struct {
 	*store.Tx
 	now   instant.Time
 	entry store.Entry
+	// unattended is Actor's.
+	unattended bool
 
 	users   []string
 	effects []event.Effect
+	// liveSessions, if the users' lock brought that count, spares cutUsers a round trip.
+	liveSessions *int
+	event        *event.Event
 	// refused is returned to the caller after the transaction has committed.
 	refused *refusal.Refusal
+}
+
+func newChange(tx *store.Tx, now instant.Time, kind string, actor Actor) *change {
+	return &change{
+		Tx: tx, now: now, unattended: actor.unattended,
+		entry: store.Entry{ID: secret.ID(), At: now, Kind: kind, Actor: actor.Name, Address: actor.Address},
+	}
+}
+
+// record queues the entry and the event of a change that has an effect.
+func (c *change) record(accessTTL time.Duration) {
+	if len(c.effects) > 0 {
+		c.event = &event.Event{ID: c.entry.ID, Kind: c.entry.Kind, At: c.now, KeepUntil: c.now.Add(accessTTL), Effects: c.effects}
+		c.Audit(&c.entry, c.users...)
+		c.Append(c.event)
+	}
 }
 
 func (c *change) add(effect event.Effect) { c.effects = append(c.effects, effect) }
@@ -64,11 +89,17 @@ func (c *change) ending(why *refusal.Refusal) store.Ending {
 }
 
 // cutUsers ends every session and refuses every token of locked users.
-func (c *change) cutUsers(ids []string, why *refusal.Refusal) error {
-	ended, err := c.EndSessionsOf(ids, c.ending(why))
-	c.entry.SessionsEnded += int64(ended)
+func (c *change) cutUsers(ids []string, why *refusal.Refusal) (err error) {
+	var live int
+	if c.liveSessions != nil {
+		live = *c.liveSessions
+	} else if live, err = c.CountLiveSessions(ids); err != nil {
+		return err
+	}
+	c.EndSessionsOf(ids, c.ending(why))
+	c.entry.SessionsEnded += int64(live)
 	c.add(event.Effect{Op: event.CutUsers, IDs: ids, Refusal: why})
-	return err
+	return nil
 }
 
 // endSessions ends live sessions whose users are locked.
@@ -137,13 +168,11 @@ func (s *Service) transact(ctx context.Context, kind string, actor Actor, fn fun
 func (s *Service) commit(ctx context.Context, write writer, kind string, actor Actor, fn func(*change) error) (Result, error) {
 	var c *change
 	commit, err := write(ctx, func(tx *store.Tx) error {
-		now := s.now()
-		c = &change{Tx: tx, now: now, entry: store.Entry{ID: secret.ID(), At: now, Kind: kind, Actor: actor.Name, Address: actor.Address}}
-		if err := fn(c); err != nil || len(c.effects) == 0 {
+		c = newChange(tx, s.now(), kind, actor)
+		if err := fn(c); err != nil {
 			return err
 		}
-		tx.Audit(&c.entry, c.users...)
-		tx.Append(&event.Event{ID: c.entry.ID, Kind: c.entry.Kind, At: now, KeepUntil: now.Add(s.config.AccessTTL), Effects: c.effects})
+		c.record(s.config.AccessTTL)
 		return nil
 	})
 	if taken, ok := errors.AsType[*store.DuplicateError](err); ok {
@@ -152,18 +181,18 @@ func (s *Service) commit(ctx context.Context, write writer, kind string, actor A
 	if err != nil {
 		return Result{}, err
 	}
+	return s.conclude(c, commit)
+}
 
+// conclude spreads a committed change.
+func (s *Service) conclude(c *change, commit store.Commit) (Result, error) {
 	result := Result{SessionsEnded: int(c.entry.SessionsEnded), Confirmed: true}
-	if commit.Event != nil {
-		result.EventID = &commit.Event.ID
+	if c.event != nil {
+		result.EventID = &c.event.ID
+		s.relay.Announce(c.event)
 	}
-	switch {
-	case commit.Head.Seq == 0:
-	case actor == system:
-		// Nobody awaits a worker's answer, and a dead node must not hold up the next deadline.
-		s.relay.Announce(commit)
-	default:
-		result.Confirmed = s.relay.Spread(commit)
+	if commit.Head.Seq != 0 && !c.unattended {
+		result.Confirmed = s.relay.Await(commit)
 	}
 	if c.refused != nil {
 		return result, c.refused

@@ -30,10 +30,14 @@ func (s *Service) Run(ctx context.Context) {
 	}()
 	jobs.Every(ctx, deadlineTick, s.log, "deadlines", func(ctx context.Context) error {
 		// Use is written first, so that it never arrives after the timeout that it prevents.
-		if err := s.flushActivity(ctx, false); err != nil {
-			return err
+		err := s.flushActivity(ctx, false)
+		if err == nil {
+			err = s.announceDeadlines(ctx)
 		}
-		return s.announceDeadlines(ctx)
+		if err != nil {
+			s.activity.noteOutage()
+		}
+		return err
 	})
 	<-done
 
@@ -105,8 +109,12 @@ func (s *Service) expireSessions(ctx context.Context, ids []string) error {
 		sessions, err := c.LockLiveSessions(ids)
 		byCause := map[string][]string{}
 		for _, session := range sessions {
+			session.LastUsedAt = max(session.LastUsedAt, s.activity.lastUse(session.ID))
 			end, cause := session.Deadline()
 			if cause == refusal.IdleTimeout {
+				if s.activity.unsettled() {
+					continue
+				}
 				end = end.Add(idleSlack)
 			}
 			if end <= c.now {

@@ -56,12 +56,15 @@ func (s *Service) Logout(ctx context.Context, in LogoutRequest) (signedOut strin
 			return err
 		}
 		c.users, c.entry.Actor = []string{user.ID}, UserActor(user.ID, "").Name
-		if end, _ := session.Deadline(); !ownOnly {
+		if end, cause := session.Deadline(); !ownOnly {
 			switch {
 			case who.limited != nil:
 				return who.limited
-			case c.now >= end, who.refreshHash != "" && !secret.Equal(who.refreshHash, session.RefreshHash):
-				return errInvalidToken
+			case who.refreshHash != "" && !secret.Equal(who.refreshHash, session.RefreshHash):
+				// The session lives, and a refresh tells its owner from a thief.
+				return refusal.For(refusal.Expired)
+			case c.now >= end:
+				return refusal.For(cause)
 			}
 		}
 

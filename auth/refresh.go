@@ -25,8 +25,8 @@ var (
 	errStraggler    = refusal.New(refusal.Conflict, "This refresh has been overtaken by a later one. Use the newest tokens.")
 )
 
-// SessionOf returns the session that issued a refresh token, or "".
-func (s *Service) SessionOf(refreshToken string) string {
+// IssuingSession returns the session that issued a refresh token, or "".
+func (s *Service) IssuingSession(refreshToken string) string {
 	if token, ok := s.refresh.parse(refreshToken); ok {
 		return token.sessionID
 	}
@@ -59,6 +59,11 @@ func (s *Service) Refresh(ctx context.Context, in RefreshRequest) (tokens *Token
 		tokens, err = s.renew(c, user, session, presented, in)
 		return err
 	})
+	if err != nil && refusal.From(err) == nil && !in.Background {
+		// Someone who keeps trying through an outage is not idle.
+		now := s.now()
+		s.activity.add(presented.sessionID, use{at: now, writeBy: now})
+	}
 	return tokens, err
 }
 
@@ -74,12 +79,14 @@ func (s *Service) renew(c *change, user *store.User, session *store.Session, pre
 	case !current && presented.generation >= session.Generation:
 		// Issued after the backup that the database was restored from.
 		return nil, errInvalidToken
+	case end.Seconds() <= c.now.Seconds() && cause == refusal.IdleTimeout && s.activity.unsettled():
+		return nil, refusal.Busy()
 	case end.Seconds() <= c.now.Seconds():
 		// Too little is left for a token, whose exp is in whole seconds.
 		c.entry.Kind = "session.expired"
 	case session.InstallID != "" && !session.Cookie && in.InstallID != session.InstallID:
 		cause = refusal.DeviceMismatch
-	case current, previous && (repeated || c.now.Sub(session.RotatedAt) <= s.config.RefreshGrace):
+	case current, previous && (repeated || session.LockedAt.Sub(session.RotatedAt) <= s.config.RefreshGrace):
 		cause = ""
 	case repeated:
 		return nil, errStraggler
@@ -101,7 +108,7 @@ func (s *Service) renew(c *change, user *store.User, session *store.Session, pre
 	}
 
 	if current {
-		session.RefreshHash, session.Generation, session.RotatedAt = secret.Hash(successor.text), successor.generation, c.now
+		session.RefreshHash, session.Generation, session.RotatedAt = secret.Hash(successor.text), successor.generation, session.LockedAt
 	}
 	session.Attempts = withAttempt(session.Attempts, presented, in.AttemptID)
 	session.Address, session.UserAgent = in.Address, clip(in.UserAgent, 400)

@@ -55,6 +55,9 @@ func (s *Service) Apply(ctx context.Context, actor Actor, ref string, in Sanctio
 	if err := in.check(s.now()); err != nil {
 		return Result{}, err
 	}
+	if result, err := s.sanctionInGroup(ctx, &groupMember{actor: actor, ref: normalRef(ref), in: in}); !errors.Is(err, errAlone) {
+		return result, err
+	}
 	return s.revoke(ctx, sanctionKinds[in.Action], actor, func(c *change) error {
 		user, err := c.lockUser(ref)
 		if err != nil {

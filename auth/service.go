@@ -10,6 +10,7 @@ import (
 
 	"github.com/maypok86/otter/v2"
 
+	"github.com/sessionhub/sessionhub/internal/event"
 	"github.com/sessionhub/sessionhub/internal/gate"
 	"github.com/sessionhub/sessionhub/internal/instant"
 	"github.com/sessionhub/sessionhub/internal/password"
@@ -39,11 +40,11 @@ type Config struct {
 
 // Relay carries commits to every node.
 type Relay interface {
-	// Announce applies a commit here, and sends it to the other nodes.
-	Announce(commit store.Commit)
-	// Spread announces a commit, and returns once it is in force everywhere.
-	// It reports whether every member said so before its lease ran out.
-	Spread(commit store.Commit) (confirmed bool)
+	// Announce applies a committed event here, and sends it to the other nodes.
+	Announce(e *event.Event)
+	// Await returns once a commit is in force everywhere. It reports whether
+	// every member said so before its lease ran out.
+	Await(commit store.Commit) (confirmed bool)
 	// Fresh returns nil if the node's gate may answer.
 	Fresh(ctx context.Context) error
 }
@@ -81,6 +82,7 @@ type Service struct {
 	privateKeys sync.Map // key id to *ecdsa.PrivateKey
 	apiKeys     *otter.Cache[string, cachedAPIKey]
 	activity    activity
+	groups      groups
 }
 
 // New returns a Service. Call EnsureSigningKey before it mints a token.
@@ -92,6 +94,7 @@ func New(config Config, parts Parts) *Service {
 		refresh:  newRefreshKeys(config.Secret),
 		apiKeys:  otter.Must(&otter.Options[string, cachedAPIKey]{MaximumSize: 1000}),
 		activity: newActivity(min(config.Idle, config.RememberIdle)),
+		groups:   groups{turn: make(chan struct{}, 1)},
 	}
 }
 

@@ -40,6 +40,8 @@ func (h *Hub) Accept(w http.ResponseWriter, r *http.Request, address, token stri
 	if err != nil {
 		return err
 	}
+	// A 101 needs no date, and formatting one would grow the handler's stack.
+	w.Header()["Date"] = nil
 	s := &socket{hub: h, address: address, opened: time.Now(), allowance: messageBurst}
 	s.conn, err = websocket.Accept(smallBuffers{w}, r, &websocket.AcceptOptions{
 		InsecureSkipVerify: true, // The origin was checked above.

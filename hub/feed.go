@@ -198,7 +198,12 @@ func (feed *feed) applied(e *event.Event, at event.Position) {
 
 func (feed *feed) reloaded(g *gate.Gate, at event.Position) {
 	message := sync.OnceValue(func() *event.FeedMessage { return snapshotMessage(g, at) })
-	feed.each(func(f *follower) { f.send(message()) })
+	feed.each(func(f *follower) {
+		if g.APIKeyRevoked(f.keyID) {
+			f.drop()
+		}
+		f.send(message())
+	})
 }
 
 func (feed *feed) drain() {

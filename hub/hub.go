@@ -5,6 +5,7 @@ package hub
 import (
 	"context"
 	"encoding/json"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -14,6 +15,8 @@ import (
 	"github.com/sessionhub/sessionhub/internal/instant"
 	"github.com/sessionhub/sessionhub/internal/metrics"
 )
+
+const crowdSize = 128
 
 // Relay is the node's membership of the cluster, as the hub needs it.
 type Relay interface {
@@ -44,6 +47,7 @@ type Hub struct {
 	feed   feed
 	// running counts readers, writers and followers.
 	running sync.WaitGroup
+	crew    crew
 
 	// mu may be taken under a socket's lock, never the reverse.
 	mu        sync.RWMutex
@@ -60,30 +64,50 @@ type Hub struct {
 
 // New returns an empty hub.
 func New(config Config) *Hub {
-	return &Hub{
+	h := &Hub{
 		config: config, feed: feed{followers: map[*follower]struct{}{}},
 		sockets: map[*socket]struct{}{}, strangers: map[string]int{}, moved: map[string]struct{}{},
 		byUser: map[string][]*socket{}, bySession: map[string][]*socket{},
 	}
+	h.crew = crew{jobs: make(chan func()), running: &h.running}
+	return h
 }
 
 // Applied tells the sockets and followers that an event concerns.
 func (h *Hub) Applied(e *event.Event, at event.Position) {
 	h.feed.applied(e, at)
 	for i := range e.Effects {
-		effect := &e.Effects[i]
-		for _, s := range h.concerned(effect) {
+		h.tell(h.concerned(&e.Effects[i]), e, &e.Effects[i])
+	}
+}
+
+// tell leaves a crowd to another goroutine, so that the node's acknowledgement
+// and lease don't wait for it: the gate refuses those tokens already. News of
+// subscriptions must arrive in order, and comes in small batches.
+func (h *Hub) tell(sockets []*socket, e *event.Event, effect *event.Effect) {
+	if len(sockets) <= crowdSize || aboutSubscription(effect) {
+		for _, s := range sockets {
 			s.hear(e, effect)
 		}
+		return
 	}
+	go func() {
+		for some := range slices.Chunk(sockets, crowdSize) {
+			h.tell(some, e, effect)
+			// Their writers go first, which keeps the run queue short for everything else.
+			runtime.Gosched()
+		}
+	}()
+}
+
+func aboutSubscription(effect *event.Effect) bool {
+	return effect.Op == event.SetSubscription || effect.Op == event.RemindUsers
 }
 
 // Reloaded checks every socket against the gate's new state.
 func (h *Hub) Reloaded(at event.Position) {
 	h.feed.reloaded(h.config.Gate, at)
-	for _, s := range h.everySocket() {
-		s.hear(&event.Event{}, &event.Effect{})
-	}
+	h.tell(h.everySocket(), &event.Event{}, &event.Effect{})
 }
 
 // Notified sends an operator's data to a user's sockets.
@@ -96,8 +120,8 @@ func (h *Hub) Notified(userID string, data []byte) {
 	}
 }
 
-// Load counts the authenticated sockets and the followers.
-func (h *Hub) Load() (sockets, followers int) {
+// Count returns the numbers of authenticated sockets and of followers.
+func (h *Hub) Count() (sockets, followers int) {
 	followers = h.feed.size()
 	h.mu.RLock()
 	defer h.mu.RUnlock()

@@ -109,13 +109,12 @@ func (s *socket) hear(e *event.Event, effect *event.Effect) {
 	if s.claims == nil || s.ending != nil {
 		return
 	}
-	aboutSubscription := effect.Op == event.SetSubscription || effect.Op == event.RemindUsers
-	if aboutSubscription {
+	if aboutSubscription(effect) {
 		if s.told.lockEvent = ""; effect.Refusal != nil {
 			s.told.lockEvent = e.ID
 		}
 	}
-	s.review(s.hub.config.Clock(), e.At, aboutSubscription)
+	s.review(s.hub.config.Clock(), e.At, aboutSubscription(effect))
 }
 
 // review brings the device up to date, and sets the timer for the next thing that the clock will bring.

@@ -67,13 +67,13 @@ func (s *socket) read() {
 		}
 		// Parsing and signatures run elsewhere, so that this stack stays small.
 		done := make(chan struct{})
-		go func() {
+		s.hub.crew.do(func() {
 			defer close(done)
 			s.receive(frame)
-		}()
+		})
 		<-done
 	}
-	go s.release()
+	s.hub.crew.do(s.release)
 }
 
 func (s *socket) release() {
@@ -162,7 +162,7 @@ func (s *socket) end(how *ending) {
 func (s *socket) startWriter() {
 	if !s.writing {
 		s.writing = true
-		s.hub.running.Go(s.write)
+		s.hub.crew.do(s.write)
 	}
 }
 

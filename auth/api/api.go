@@ -3,12 +3,12 @@ package api
 
 import (
 	"net/http"
-	"time"
 
 	"github.com/gin-gonic/gin"
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/sessionhub/sessionhub/auth"
+	"github.com/sessionhub/sessionhub/internal/bearer"
 	"github.com/sessionhub/sessionhub/internal/gate"
 	"github.com/sessionhub/sessionhub/internal/limit"
 	"github.com/sessionhub/sessionhub/internal/metrics"
@@ -31,19 +31,6 @@ type api struct {
 	checks  *prometheus.CounterVec
 	passed  prometheus.Counter
 }
-
-// An office shares one address, so limits by address are roomy. The tight one
-// is on an account from one address, which can't lock its owner out.
-var (
-	byAddress          = limit.Rule{Name: "address", Count: 600, Period: time.Minute}
-	signupsByAddress   = limit.Rule{Name: "signup", Count: 300, Period: 10 * time.Minute}
-	byInstall          = limit.Rule{Name: "install", Count: 60, Period: time.Minute}
-	guessesFromAddress = limit.Rule{Name: "guesses", Count: 10, Period: 5 * time.Minute}
-	guessesAtAccount   = limit.Rule{Name: "account", Count: 100, Period: time.Hour}
-	refreshesByAddress = limit.Rule{Name: "refresh_address", Count: 6000, Period: time.Minute}
-	refreshesBySession = limit.Rule{Name: "refresh_session", Count: 120, Period: time.Minute}
-	mailsToAccount     = limit.Rule{Name: "mail", Count: 5, Period: time.Hour}
-)
 
 // Mount adds the routes.
 func Mount(config Config) {
@@ -83,7 +70,13 @@ type accessKey struct{}
 // require is the middleware: it lets a request through only if the gate does.
 func (a *api) require(demand gate.Demand) web.Guard {
 	demand.Audience = gate.AppOrConsole
-	return func(c *gin.Context) error { return a.check(c, c.Request, demand) }
+	return func(c *gin.Context) error {
+		if err := a.check(c, c.Request, demand); err != nil || !bearer.IsWrite(c.Request.Method) {
+			return err
+		}
+		// By session, so that a thief can't use up what the owner needs to end theirs.
+		return a.within(c, rate{writesBySession, accessOf(c).SessionID})
+	}
 }
 
 func (a *api) check(c *gin.Context, request *http.Request, demand gate.Demand) error {
@@ -107,38 +100,3 @@ func (a *api) check(c *gin.Context, request *http.Request, demand gate.Demand) e
 func accessOf(c *gin.Context) gate.Access { return c.MustGet(accessKey{}).(gate.Access) }
 
 func actorOf(c *gin.Context) auth.Actor { return auth.UserActor(accessOf(c).UserID, c.ClientIP()) }
-
-// rate pairs a rule with whom it counts.
-type rate struct {
-	rule    limit.Rule
-	subject string
-}
-
-func (a *api) within(c *gin.Context, rates ...rate) error {
-	for _, r := range rates {
-		if _, err := a.limiter.Take(c.Request.Context(), r.rule, r.subject); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func network(c *gin.Context) string { return limit.Network(c.ClientIP()) }
-
-// guessing runs a check of an account's password within the limits on
-// guesses. The account-wide limit binds only addresses that have already
-// failed, so the owner always gets a try from somewhere else.
-func (a *api) guessing(c *gin.Context, account string, try func() error) error {
-	ctx, pair := c.Request.Context(), account+" "+network(c)
-	fresh, err := a.limiter.Take(ctx, guessesFromAddress, pair)
-	if err == nil && !fresh {
-		_, err = a.limiter.Take(ctx, guessesAtAccount, account)
-	}
-	if err != nil {
-		return err
-	}
-	if err = try(); err == nil {
-		a.limiter.Forgive(ctx, guessesFromAddress, pair)
-	}
-	return err
-}

@@ -12,9 +12,8 @@ import (
 	"github.com/sessionhub/sessionhub/internal/web"
 )
 
-// Describe completes a device with what the request itself shows. A request
-// for cookies must come from an allowed origin, or another site could sign
-// its visitor in as somebody else.
+// Describe completes a device with what the request itself shows. It refuses
+// early what SendTokens would refuse, so that no session is made in vain.
 func Describe(r *web.Router, c *gin.Context, device *auth.Device) error {
 	device.Address, device.UserAgent = c.ClientIP(), c.GetHeader("User-Agent")
 	device.Platform = cmp.Or(device.Platform, c.GetHeader("X-App-Platform"))
@@ -28,9 +27,14 @@ func Describe(r *web.Router, c *gin.Context, device *auth.Device) error {
 	return nil
 }
 
-// SendTokens answers a sign-in. In cookie mode, scripts never see the refresh token.
+// SendTokens answers a sign-in. In cookie mode, scripts never see the refresh
+// token. Cookies go only to an allowed origin, or another site could sign its
+// visitor in as somebody else.
 func SendTokens(r *web.Router, c *gin.Context, status int, tokens *auth.Tokens, err error) error {
 	if err == nil && tokens.Cookie {
+		if err := r.CheckOrigin(c.Request); err != nil {
+			return err
+		}
 		r.SetCookies(c, web.JarFor(tokens.Console), tokens.AccessToken, tokens.RefreshToken, tokens.Remembered)
 		tokens.RefreshToken = ""
 	}
@@ -92,7 +96,7 @@ func (a *api) refresh(c *gin.Context) (err error) {
 			return refusal.NoToken()
 		}
 	}
-	err = a.within(c, rate{refreshesByAddress, network(c)}, rate{refreshesBySession, a.service.SessionOf(in.RefreshToken)})
+	err = a.within(c, rate{refreshesByAddress, network(c)}, rate{refreshesBySession, a.service.IssuingSession(in.RefreshToken)})
 	if err != nil {
 		return err
 	}
@@ -129,7 +133,7 @@ func (a *api) logout(c *gin.Context) (err error) {
 	// A late logout for an old session must leave a newer one's cookies alone.
 	refused := refusal.From(err)
 	if byCookie && (ended != "" || refused != nil && refused.EndsSession()) ||
-		ended != "" && ended == a.service.SessionOf(bearer.Cookie(c.Request, jar.Refresh)) {
+		ended != "" && ended == a.service.IssuingSession(bearer.Cookie(c.Request, jar.Refresh)) {
 		a.router.ClearCookies(c, jar)
 	}
 	return web.Answer(c, http.StatusNoContent, nil, err)

@@ -77,7 +77,7 @@ func Mount(config Config) {
 
 // limited is the guard of these routes: public, at a bounded rate.
 func (r *routes) limited(c *gin.Context) error {
-	_, err := r.config.Limiter.Take(c.Request.Context(), byAddress, limit.Network(c.ClientIP()))
+	err := r.config.Limiter.Take(c.Request.Context(), byAddress, limit.Network(c.ClientIP()))
 	return err
 }
 

@@ -1,6 +1,7 @@
 package sessionhub
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -16,6 +17,8 @@ const (
 	maxBackoff = 30 * time.Second
 	answerWait = 10 * time.Second
 	probeWait  = 4 * time.Second
+	// maxFrameBytes fits the largest notify, each character escaped.
+	maxFrameBytes = 128 << 10
 )
 
 // backoff is jittered, so that a crowd of clients doesn't return at once.
@@ -127,6 +130,7 @@ func (c *Client) converse(v view) {
 		return
 	}
 	defer conn.CloseNow()
+	conn.SetReadLimit(maxFrameBytes)
 
 	frames, failed := make(chan json.RawMessage), make(chan error, 1)
 	c.workers.Go(func() {
@@ -184,6 +188,7 @@ func (l *link) send(message object) { _ = wsjson.Write(l.ctx, l.conn, message) }
 func (l *link) receive(frame []byte) {
 	var message struct {
 		Type      string
+		SessionID string  `json:"session_id"`
 		EventID   string  `json:"event_id"`
 		Heartbeat float64 `json:"heartbeat_seconds"`
 		InSeconds int64   `json:"in_seconds"`
@@ -202,7 +207,7 @@ func (l *link) receive(frame []byte) {
 		l.workers.Go(func() { _ = l.refresh(l.life, stale) })
 	case "logout":
 		l.send(object{"type": "ack", "event_id": message.EventID})
-		l.refused(l.shown.SessionID, &message.Refusal)
+		l.refused(cmp.Or(message.SessionID, l.shown.SessionID), &message.Refusal)
 	case "logout_pending":
 		l.update(func() {
 			l.news.Pending, l.news.PendingAt = &message.Refusal, l.now().Add(time.Duration(message.InSeconds)*time.Second)

@@ -77,6 +77,8 @@ type Client struct {
 	mu sync.Mutex
 	// saved is nil until the storage has been read.
 	saved *saved
+	// leaving is a Logout that came before that.
+	leaving bool
 	// unsaved is set while the storage is behind.
 	unsaved bool
 	// news holds the parts of the state that are not saved.
@@ -172,6 +174,7 @@ func (c *Client) signInAt(ctx context.Context, path string, in object) error {
 
 // Logout signs out here at once. The server is told now, or when it can next be reached.
 func (c *Client) Logout(ctx context.Context) {
+	c.update(func() { c.leaving = c.saved == nil })
 	if session := c.look().held; session != nil {
 		c.end(session.SessionID, nil)
 	}

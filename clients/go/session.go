@@ -56,6 +56,9 @@ func (c *Client) edit(change func(*saved)) (err error) {
 			if c.saved, err = c.load(); err != nil {
 				return
 			}
+			if c.leaving && c.saved.Session != nil {
+				c.saved.Goodbyes, c.saved.Session, c.saved.AttemptID = append(c.saved.Goodbyes, c.saved.Session.RefreshToken), nil, ""
+			}
 		}
 		change(c.saved)
 		if c.config.Storage != nil {
@@ -138,6 +141,9 @@ func (c *Client) SignInWith(ctx context.Context, obtain func(installID string) (
 		if err != nil {
 			return err
 		}
+		if !tokens.whole() {
+			return errNoTokens
+		}
 		return c.edit(func(s *saved) {
 			if s.Session != nil && s.Session.SessionID != tokens.SessionID {
 				s.Goodbyes = append(s.Goodbyes, s.Session.RefreshToken)
@@ -166,7 +172,10 @@ func (c *Client) refresh(ctx context.Context, stale *held) error {
 			return err
 		}
 		fresh := &held{Background: background}
-		if err := c.post(ctx, "/auth/refresh", in, &fresh.Tokens); err != nil {
+		if err = c.post(ctx, "/auth/refresh", in, &fresh.Tokens); err == nil && !fresh.whole() {
+			err = errNoTokens
+		}
+		if err != nil {
 			c.update(func() { c.active = c.active || !background })
 			if refusal, ok := errors.AsType[*Refusal](err); ok && c.refused(stale.SessionID, refusal) {
 				return nil

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -70,6 +71,13 @@ type Tokens struct {
 	User         User     `json:"user"`
 	Locked       *Refusal `json:"locked,omitempty"`
 }
+
+// whole is false for what a proxy or a captive portal answers with a 200.
+func (t *Tokens) whole() bool {
+	return t.AccessToken != "" && t.RefreshToken != "" && t.SessionID != ""
+}
+
+var errNoTokens = errors.New("the answer holds no tokens")
 
 const maxRefusalBytes = 64 << 10
 

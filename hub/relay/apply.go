@@ -3,12 +3,15 @@ package relay
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/sessionhub/sessionhub/internal/event"
 )
 
 const (
-	catchUpBatch = 500
+	catchUpBatch = 100
+	// A link that dies in mid-read holds the poller up for this long.
+	catchUpTimeout, reloadTimeout = 3 * time.Second, time.Minute
 	// maxAhead bounds memory on a node that serves for long with a gap in its log.
 	maxAhead = 100_000
 )
@@ -30,7 +33,7 @@ func (r *Relay) take(e *event.Event) {
 		r.position = next.Position
 	}
 	r.listener.Applied(e, r.position)
-	r.acknowledge(r.position.Mark)
+	r.acknowledge(r.position)
 }
 
 // Position returns the place up to which the node has applied every event.
@@ -47,7 +50,7 @@ func (r *Relay) Still(fn func(event.Position)) {
 	fn(r.position)
 }
 
-func (r *Relay) acknowledge(applied int64) {
+func (r *Relay) acknowledge(applied event.Position) {
 	r.mu.Lock()
 	r.applied = applied
 	r.mu.Unlock()
@@ -59,7 +62,7 @@ func (r *Relay) acknowledge(applied int64) {
 func (r *Relay) Reconsider() {
 	moved := false
 	r.update(func() {
-		mark := r.applied
+		mark := r.applied.Mark
 		if hold, held := r.listener.Hold(); held {
 			mark = min(mark, hold)
 		}
@@ -88,10 +91,20 @@ func (r *Relay) acked() int64 {
 	return r.peers[r.id].acked
 }
 
+// stranded returns the node's position while it has no database to catch up from.
+func (r *Relay) stranded() *event.Position {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if !r.cutOff {
+		return nil
+	}
+	return new(r.applied)
+}
+
 // CatchUp applies every event that has been committed so far.
 func (r *Relay) CatchUp(ctx context.Context) error {
 	before := r.Position()
-	head, err := r.config.Store.Urgent(ctx).Head()
+	head, err := r.config.Store.Urgent(ctx, catchUpTimeout).Head()
 	if err != nil {
 		return err
 	}
@@ -105,7 +118,7 @@ func (r *Relay) catchUp(ctx context.Context, before, head event.Position) error 
 		return r.startOver(ctx)
 	}
 	for at := r.Position(); at.Mark < head.Mark; at = r.Position() {
-		events, err := r.config.Store.Urgent(ctx).EventsAfter(at.Seq, catchUpBatch)
+		events, err := r.config.Store.Urgent(ctx, catchUpTimeout).EventsAfter(at.Seq, catchUpBatch)
 		if err != nil {
 			return err
 		}
@@ -128,7 +141,7 @@ func (r *Relay) startOver(ctx context.Context) error {
 func (r *Relay) reload(ctx context.Context) error {
 	r.applying.Lock()
 	defer r.applying.Unlock()
-	snapshot, err := r.config.Store.Urgent(ctx).Snapshot(r.config.Clock())
+	snapshot, err := r.config.Store.Urgent(ctx, reloadTimeout).Snapshot(r.config.Clock())
 	if err != nil {
 		return fmt.Errorf("load revocations: %w", err)
 	}
@@ -136,6 +149,6 @@ func (r *Relay) reload(ctx context.Context) error {
 	r.position = snapshot.Position
 	clear(r.ahead)
 	r.listener.Reloaded(r.position)
-	r.acknowledge(r.position.Mark)
+	r.acknowledge(r.position)
 	return nil
 }

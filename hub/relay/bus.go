@@ -25,11 +25,13 @@ const (
 
 // message is what nodes say to each other. Each carries its sender's acknowledgement.
 type message struct {
-	From   string          `json:"from"`
-	Acked  int64           `json:"acked"`
-	Event  *event.Event    `json:"event,omitempty"`
-	UserID string          `json:"user_id,omitempty"`
-	Data   json.RawMessage `json:"data,omitempty"`
+	From  string `json:"from"`
+	Acked int64  `json:"acked"`
+	// Stranded is set by a node that has no database, so that others fill its gaps.
+	Stranded *event.Position `json:"stranded,omitempty"`
+	Event    *event.Event    `json:"event,omitempty"`
+	UserID   string          `json:"user_id,omitempty"`
+	Data     json.RawMessage `json:"data,omitempty"`
 }
 
 // bus is the Redis channel. A nil bus is always down, and sends nothing.
@@ -106,11 +108,11 @@ func (b *bus) send(ctx context.Context) {
 func (b *bus) sendBatch(ctx context.Context, batch []message) {
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
-	acked := b.relay.acked()
+	acked, stranded := b.relay.acked(), b.relay.stranded()
 	// A failure shows as a missing echo.
 	_, _ = b.client.Pipelined(ctx, func(pipe redis.Pipeliner) error {
 		for _, m := range batch {
-			m.From, m.Acked = b.relay.id, acked
+			m.From, m.Acked, m.Stranded = b.relay.id, acked, stranded
 			if body, err := json.Marshal(m); err == nil {
 				pipe.Publish(ctx, b.channel, append(b.key.Sum(body), body...))
 			}
@@ -184,7 +186,9 @@ func (b *bus) receive(payload []byte) (own bool) {
 	if m.Event != nil {
 		r.take(m.Event)
 	}
-	r.update(func() { r.peers[m.From] = peer{acked: max(m.Acked, r.peers[m.From].acked), heard: time.Now()} })
+	r.update(func() {
+		r.peers[m.From] = peer{acked: max(m.Acked, r.peers[m.From].acked), heard: time.Now(), stranded: m.Stranded}
+	})
 	if m.UserID != "" {
 		r.listener.Notified(m.UserID, m.Data)
 	}

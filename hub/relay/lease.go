@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/sessionhub/sessionhub/internal/event"
 	"github.com/sessionhub/sessionhub/internal/refusal"
 	"github.com/sessionhub/sessionhub/internal/store"
 )
@@ -94,6 +95,7 @@ type poller struct {
 	reported    int64
 	reportedAt  time.Time
 	steadySince time.Time
+	helpedAt    time.Time
 }
 
 func (p *poller) run(ctx context.Context) {
@@ -166,7 +168,7 @@ func (p *poller) renew(ctx context.Context) error {
 	p.Reconsider()
 	var report *store.Member
 	if acked := p.acked(); acked != p.reported || asked.Sub(p.reportedAt) >= reportInterval {
-		sockets, followers := p.listener.Load()
+		sockets, followers := p.listener.Count()
 		report = &store.Member{ID: p.id, Seq: before.Seq, Acked: acked, Sockets: int64(sockets), Followers: int64(followers)}
 	}
 	asking, cancel := context.WithTimeout(ctx, pollTimeout)
@@ -188,6 +190,7 @@ func (p *poller) renew(ctx context.Context) error {
 	}
 	p.leaseEnd.Store(int64(asked.Sub(p.started) + lease))
 
+	p.helpStranded(ctx, before)
 	if len(silent) > 0 && asked.Sub(p.steadySince) > settleTime {
 		p.drop(ctx, silent)
 	}
@@ -218,6 +221,25 @@ func (p *poller) learn(cluster store.Cluster, asked time.Time) (silent []*store.
 		p.roster, p.rosterAt = roster, asked
 	})
 	return silent, roster[p.id]
+}
+
+// helpStranded sends a node without the database what it missed while it had no Redis either.
+func (p *poller) helpStranded(ctx context.Context, own event.Position) {
+	if time.Since(p.helpedAt) < beatInterval {
+		return
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	lowest := own
+	for _, other := range p.peers {
+		if other.stranded != nil && other.stranded.Mark < lowest.Mark && time.Since(other.heard) < deadAfter {
+			lowest = *other.stranded
+		}
+	}
+	if lowest != own {
+		p.helpedAt = time.Now()
+		p.workers.Go(func() { p.resend(ctx, lowest) })
+	}
 }
 
 func (p *poller) drop(ctx context.Context, silent []*store.Member) {

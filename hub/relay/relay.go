@@ -44,8 +44,8 @@ type Listener interface {
 	Notified(userID string, data []byte)
 	// Hold returns the lowest mark that a follower with a lease has acknowledged.
 	Hold() (mark int64, held bool)
-	// Load counts what the node serves.
-	Load() (sockets, followers int)
+	// Count says how much the node serves.
+	Count() (sockets, followers int)
 }
 
 // Config is what a Relay is built from.
@@ -87,7 +87,7 @@ type Relay struct {
 
 	// mu guards the rest. It may be taken under applying, not the reverse.
 	mu      sync.Mutex
-	applied int64
+	applied event.Position
 	peers   map[string]peer
 	// roster is the set of members, as seen by the poll that began at rosterAt.
 	roster   map[string]bool
@@ -102,6 +102,8 @@ type peer struct {
 	acked int64
 	// heard is when Redis last brought word from it.
 	heard time.Time
+	// stranded is where it stands, if it has no database.
+	stranded *event.Position
 }
 
 // New returns a relay that has not joined yet.

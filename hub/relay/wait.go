@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/sessionhub/sessionhub/internal/event"
 	"github.com/sessionhub/sessionhub/internal/store"
 )
 
@@ -15,24 +16,21 @@ const (
 	nudgeInterval = 50 * time.Millisecond
 	// resendAfter is the number of nudges after which events go over Redis again.
 	resendAfter = 8
+	resendBatch = 100
 )
 
-// Announce sends a commit's event to the other nodes, and applies it here
+// Announce sends a committed event to the other nodes, and applies it here
 // whether or not Redis works.
-func (r *Relay) Announce(commit store.Commit) {
-	if commit.Event != nil {
-		r.bus.publish(message{Event: commit.Event})
-		r.take(commit.Event)
-	}
+func (r *Relay) Announce(e *event.Event) {
+	r.bus.publish(message{Event: e})
+	r.take(e)
 }
 
-// Spread announces a commit, and returns when every member as of that commit
-// has acknowledged its head (true), or when every lease that could predate it
-// has run out (false).
-func (r *Relay) Spread(commit store.Commit) (confirmed bool) {
+// Await returns when every member as of a commit has acknowledged its head
+// (true), or when every lease that could predate it has run out (false).
+func (r *Relay) Await(commit store.Commit) (confirmed bool) {
 	began := time.Now()
 	defer func() { r.config.Metrics.Changes.WithLabelValues(strconv.FormatBool(confirmed)).Inc() }()
-	r.Announce(commit)
 
 	ctx, cancel := context.WithDeadline(context.Background(), began.Add(lease+clockSlack))
 	defer cancel()
@@ -48,7 +46,7 @@ func (r *Relay) Spread(commit store.Commit) (confirmed bool) {
 		case <-nudge.C:
 			r.poke()
 			if nudges++; nudges == resendAfter && r.bus.up() {
-				r.resend(ctx, lowest, commit.Head.Seq)
+				r.resend(ctx, event.Position{Seq: commit.Head.Seq - resendBatch, Mark: lowest})
 			}
 		case <-ctx.Done():
 			return false
@@ -71,17 +69,17 @@ func (r *Relay) awaited(commit store.Commit, since time.Time) (lowest int64, wai
 
 // resend serves a member that has Redis but no database: the event that it
 // lacks may be one whose publisher died right after the commit.
-func (r *Relay) resend(ctx context.Context, after, headSeq int64) {
+func (r *Relay) resend(ctx context.Context, after event.Position) {
 	if !r.bus.resending.CompareAndSwap(false, true) {
 		return
 	}
 	defer r.bus.resending.Store(false)
-	events, err := r.config.Store.Read(ctx).EventsAfter(headSeq-100, 100)
+	events, err := r.config.Store.Read(ctx).EventsAfter(after.Seq, resendBatch)
 	if err != nil {
 		return
 	}
 	for _, e := range events {
-		if e.Mark > after {
+		if e.Mark > after.Mark {
 			r.bus.publish(message{Event: e})
 		}
 	}

@@ -124,8 +124,12 @@ func (g *Gate) Subscription(c *Claims, now instant.Time) plan.View {
 func (g *Gate) Updated(c *Claims) *Claims {
 	g.mu.RLock()
 	defer g.mu.RUnlock()
+	newest := g.subscriptionOf(c)
+	if newest == &c.Subscription {
+		return c
+	}
 	updated := *c
-	updated.Subscription = *g.subscriptionOf(c)
+	updated.Subscription = *newest
 	return &updated
 }
 

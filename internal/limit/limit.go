@@ -4,7 +4,6 @@ package limit
 
 import (
 	"context"
-	"math"
 	"net/netip"
 	"sync/atomic"
 	"time"
@@ -60,29 +59,32 @@ func (l *Limiter) bucket(rule Rule, subject string) string {
 }
 
 // Take counts one request by a subject, and returns a 429 refusal if it is one
-// too many. An empty subject is not counted. Fresh reports that the subject
-// had no recent request before this one.
-func (l *Limiter) Take(ctx context.Context, rule Rule, subject string) (fresh bool, err error) {
-	if l == nil || subject == "" {
-		return true, nil
-	}
-	left, wait := l.take(ctx, rule, l.bucket(rule, subject))
+// too many. An empty subject is not counted.
+func (l *Limiter) Take(ctx context.Context, rule Rule, subject string) error {
+	wait := l.wait(ctx, rule, subject)
 	if wait <= 0 {
-		return left >= rule.Count-1, nil
+		return nil
 	}
 	l.metrics.RateLimited.WithLabelValues(rule.Name).Inc()
-	return false, &refusal.Refusal{Code: refusal.RateLimited, RetryAfter: wait, Message: "Too many attempts. Wait a moment and try again."}
+	return &refusal.Refusal{Code: refusal.RateLimited, RetryAfter: wait, Message: "Too many attempts. Wait a moment and try again."}
 }
 
-func (l *Limiter) take(ctx context.Context, rule Rule, bucket string) (left int, wait time.Duration) {
+// Allow is Take for a rule whose excess is no refusal.
+func (l *Limiter) Allow(ctx context.Context, rule Rule, subject string) bool {
+	return l.wait(ctx, rule, subject) <= 0
+}
+
+func (l *Limiter) wait(ctx context.Context, rule Rule, subject string) time.Duration {
+	if l == nil || subject == "" {
+		return 0
+	}
+	bucket := l.bucket(rule, subject)
 	var result *redis_rate.Result
 	if l.withRedis(ctx, func(ctx context.Context) (err error) {
 		result, err = l.shared.Allow(ctx, bucket, redis_rate.Limit{Rate: rule.Count, Burst: rule.Count, Period: rule.Period})
 		return err
 	}) {
-		// Remaining is rounded down from a float; the time to a full bucket is exact.
-		used := math.Round(float64(result.ResetAfter) / float64(rule.Period) * float64(rule.Count))
-		return rule.Count - int(used), result.RetryAfter
+		return result.RetryAfter
 	}
 
 	each := rule.Period / time.Duration(rule.Count)
@@ -90,9 +92,9 @@ func (l *Limiter) take(ctx context.Context, rule Rule, bucket string) (left int,
 		return rate.NewLimiter(rate.Every(each), rule.Count), false
 	})
 	if !limiter.Allow() {
-		return 0, max(time.Millisecond, time.Duration((1-limiter.Tokens())*float64(each)))
+		return max(time.Millisecond, time.Duration((1-limiter.Tokens())*float64(each)))
 	}
-	return int(limiter.Tokens()), 0
+	return 0
 }
 
 // Forgive forgets a subject's requests.

@@ -15,6 +15,8 @@ type dialect struct {
 	lock, lockFree string
 	// lockAllUsers keeps every other writer away from users and their sessions.
 	lockAllUsers string
+	// updateInWith says that an UPDATE may stand in a WITH clause.
+	updateInWith bool
 	greatest     string
 	// micros is the database's own clock, the one that all nodes agree on.
 	micros string
@@ -36,6 +38,7 @@ var postgresDialect = &dialect{
 	lock:         " FOR UPDATE",
 	lockFree:     " FOR UPDATE SKIP LOCKED",
 	lockAllUsers: "LOCK TABLE users IN EXCLUSIVE MODE",
+	updateInWith: true,
 	greatest:     "greatest",
 	micros:       "CAST(extract(epoch FROM clock_timestamp()) * 1000000 AS BIGINT)",
 	in:           func(n int) string { return " = ANY(CAST($" + strconv.Itoa(n) + " AS TEXT[]))" },

@@ -1,6 +1,9 @@
 package store
 
 import (
+	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/sessionhub/sessionhub/internal/event"
@@ -22,17 +25,41 @@ func headQuery(head *event.Position) statement {
 	return statement{"SELECT seq, mark FROM log_head", nil, into(&head.Seq, &head.Mark)}
 }
 
-func (tx *Tx) queueEvent() {
-	e, d := tx.event, tx.dialect
-	tx.later("UPDATE log_head SET seq = seq + 1, prev = mark, mark = " + d.greatest + "(mark + 1, " + d.micros + ")")
-	tx.queued = append(tx.queued, statement{
-		`INSERT INTO log (` + logTable.columns + `)
-		 SELECT seq, mark, prev, $1, $2, $3,
-		        ` + d.greatest + `($4, (SELECT coalesce(max(access_expires), 0) FROM sessions)) + $5, $6
-		 FROM log_head RETURNING seq, mark, prev, keep_until`,
-		[]any{e.ID, e.Kind, e.At, e.KeepUntil, clockMargin.Milliseconds(), encodeJSON(e.Effects)},
-		into(&e.Seq, &e.Mark, &e.Prev, &e.KeepUntil),
-	})
+// queueEvents numbers the transaction's events. The statement that takes the
+// log's lock carries them all, so a node that freezes while it sends a large
+// one holds no lock on the log.
+func (tx *Tx) queueEvents(head *event.Position) {
+	d, count := tx.dialect, len(tx.events)
+	rows, args, keepUntil := make([]string, count), []any{nil, clockMargin.Milliseconds()}, instant.Time(0)
+	for i, e := range tx.events {
+		// The first column counts back from the new head.
+		n := len(args)
+		rows[i] = fmt.Sprintf("(%d, $%d, $%d, CAST($%d AS BIGINT), $%d)", count-1-i, n+1, n+2, n+3, n+4)
+		args, keepUntil = append(args, e.ID, e.Kind, e.At, encodeJSON(e.Effects)), max(keepUntil, e.KeepUntil)
+	}
+	args[0] = keepUntil
+
+	advance := fmt.Sprintf("UPDATE log_head SET seq = seq + %d, prev = mark, mark = %s(mark + 1, %s) + %d", count, d.greatest, d.micros, count-1)
+	insert := fmt.Sprintf(`INSERT INTO log (%s)
+		SELECT seq - column1, mark - column1, CASE column1 WHEN %d THEN prev ELSE mark - column1 - 1 END, column2, column3, column4,
+		       %s($1, (SELECT coalesce(max(access_expires), 0) FROM sessions)) + $2, column5
+		FROM log_head, (VALUES %s) AS appended RETURNING id, seq, mark, prev, keep_until`,
+		logTable.columns, count-1, d.greatest, strings.Join(rows, ", "))
+	if d.updateInWith {
+		insert = "WITH log_head AS (" + advance + " RETURNING *) " + insert
+	} else {
+		tx.later(advance)
+	}
+	tx.queued = append(tx.queued, statement{insert, args, func(scan scanFunc) error {
+		var stored event.Event
+		if err := scan(&stored.ID, &stored.Seq, &stored.Mark, &stored.Prev, &stored.KeepUntil); err != nil {
+			return err
+		}
+		e := tx.events[slices.IndexFunc(tx.events, func(e *event.Event) bool { return e.ID == stored.ID })]
+		e.Position, e.Prev, e.KeepUntil = stored.Position, stored.Prev, stored.KeepUntil
+		*head = tx.events[count-1].Position
+		return nil
+	}})
 }
 
 // Head returns the position of the latest event.

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/sessionhub/sessionhub/internal/event"
@@ -37,14 +38,15 @@ type Cluster struct {
 	Members []*Member
 }
 
-// Urgent returns a Reader that does not queue behind requests.
-func (s *Store) Urgent(ctx context.Context) Reader {
-	return s.reader(ctx, time.Minute, func(ctx context.Context, statements []statement) error {
+// Urgent returns a Reader that does not queue behind requests, and gives each query that long.
+func (s *Store) Urgent(ctx context.Context, timeout time.Duration) Reader {
+	return s.reader(ctx, timeout, func(ctx context.Context, statements []statement) error {
 		return s.driver.urgent(ctx, false, statements)
 	})
 }
 
 // Poll looks at the cluster, after writing a member's report if one is given.
+// SQLite skips a report that would wait for the writer: its one node has nobody to tell.
 func (s *Store) Poll(ctx context.Context, report *Member) (Cluster, error) {
 	var cluster Cluster
 	var statements []statement
@@ -56,6 +58,9 @@ func (s *Store) Poll(ctx context.Context, report *Member) (Cluster, error) {
 		})
 	}
 	err := s.driver.urgent(ctx, report != nil, append(statements, cluster.queries(s.dialect)...))
+	if errors.Is(err, errWriterBusy) {
+		return s.Poll(ctx, nil)
+	}
 	return cluster, err
 }
 

@@ -40,6 +40,10 @@ type Session struct {
 	PushProvider, PushToken string
 	PushSetAt               instant.Time
 
+	// LockedAt is set by LockSession. Like RotatedAt it is on the database's
+	// clock: nodes' clocks may differ by more than the grace between the two.
+	LockedAt instant.Time
+
 	// endsAt is Deadline, stored for its index.
 	endsAt instant.Time
 }
@@ -119,15 +123,19 @@ func (r Reader) SurplusSessions(userID string, keep int) ([]string, error) {
 func (tx *Tx) LockSession(id string) (*Session, *User, error) {
 	var users []*User
 	var sessions []*Session
+	var now instant.Time
 	err := tx.run(
 		userTable.query(&users, "WHERE id = (SELECT user_id FROM sessions WHERE id = $1)"+tx.dialect.lock, id),
 		sessionTable.query(&sessions, "WHERE id = $1", id),
+		statement{"SELECT " + tx.dialect.millis(), nil, into(&now)},
 	)
 	session, err := first(sessions, err)
-	if err != nil || len(users) == 0 {
-		return session, nil, err
+	if err != nil {
+		return nil, nil, err
 	}
-	return session, users[0], nil
+	session.LockedAt = now
+	user, _ := first(users, nil)
+	return session, user, nil
 }
 
 // LockLiveSessions locks the users of some sessions, and reads those that are still live.
@@ -157,22 +165,26 @@ func (tx *Tx) EndSessions(ids []string, e Ending) {
 	tx.later(endSessions+"id"+among, e.At, e.Cause, e.Reason, e.EventID, list)
 }
 
-// EndSessionsOf ends every live session of locked users, and counts them.
-func (tx *Tx) EndSessionsOf(userIDs []string, e Ending) (int, error) {
+const countLive = "SELECT count(*) FROM sessions WHERE ended_at = 0"
+
+// CountLiveSessions counts what EndSessionsOf would end.
+func (tx *Tx) CountLiveSessions(userIDs []string) (live int, err error) {
+	among, list := tx.dialect.among(1, userIDs)
+	err = tx.run(statement{countLive + " AND user_id" + among, []any{list}, into(&live)})
+	return live, err
+}
+
+// EndSessionsOf queues the end of every live session of locked users.
+func (tx *Tx) EndSessionsOf(userIDs []string, e Ending) {
 	among, list := tx.dialect.among(5, userIDs)
-	return tx.count(endSessions+"ended_at = 0 AND user_id"+among, e.At, e.Cause, e.Reason, e.EventID, list)
+	tx.later(endSessions+"ended_at = 0 AND user_id"+among, e.At, e.Cause, e.Reason, e.EventID, list)
 }
 
 // EndAllSessions ends every live session, after LockAllUsers, and counts them.
-func (tx *Tx) EndAllSessions(e Ending) (int, error) {
-	return tx.count(endSessions+"ended_at = 0", e.At, e.Cause, e.Reason, e.EventID)
-}
-
-// count runs a statement that changes rows, and counts them.
-func (tx *Tx) count(sql string, args ...any) (int, error) {
-	changed := 0
-	err := tx.run(statement{sql + " RETURNING 1", args, func(scanFunc) error { changed++; return nil }})
-	return changed, err
+func (tx *Tx) EndAllSessions(e Ending) (live int, err error) {
+	err = tx.run(statement{countLive, nil, into(&live)},
+		statement{sql: endSessions + "ended_at = 0", args: []any{e.At, e.Cause, e.Reason, e.EventID}})
+	return live, err
 }
 
 // SetPushToken queues the binding of a push token to one session alone. An

@@ -10,6 +10,7 @@ import (
 	"regexp"
 	"strings"
 	"sync"
+	"time"
 
 	_ "modernc.org/sqlite" // Registers the driver.
 )
@@ -18,6 +19,8 @@ import (
 // cut; secure_delete, because a deleted account must leave nothing in the file.
 const sqlitePragmas = "?_pragma=busy_timeout(10000)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)" +
 	"&_pragma=foreign_keys(1)&_pragma=secure_delete(1)"
+
+const urgentWait = 100 * time.Millisecond
 
 var uniqueFailure = regexp.MustCompile(`UNIQUE constraint failed: \w+\.(\w+)`)
 
@@ -75,9 +78,11 @@ func (s *sqlite) urgent(ctx context.Context, write bool, statements []statement)
 	if !write {
 		return s.read(ctx, statements)
 	}
-	run, release, err := s.writer(ctx)
+	waiting, cancel := context.WithTimeout(ctx, urgentWait)
+	defer cancel()
+	run, release, err := s.writer(waiting)
 	if err != nil {
-		return err
+		return errWriterBusy
 	}
 	defer release()
 	return run(ctx, statements)

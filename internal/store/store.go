@@ -24,6 +24,8 @@ const (
 // ErrNotFound says that the one row asked for does not exist.
 var ErrNotFound = errors.New("not found")
 
+var errWriterBusy = errors.New("the one writer is busy")
+
 // DuplicateError says that a unique value is taken.
 type DuplicateError struct{ Field string }
 
@@ -46,7 +48,8 @@ type driver interface {
 	read(ctx context.Context, statements []statement) error
 	// writer lends a connection. Release rolls back whatever is left open.
 	writer(ctx context.Context) (run runner, release func(), err error)
-	// urgent runs statements that must not queue behind requests.
+	// urgent runs statements that must not queue behind requests. A write
+	// that would have to is not run: that is errWriterBusy.
 	urgent(ctx context.Context, write bool, statements []statement) error
 	close()
 }

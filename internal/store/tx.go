@@ -12,7 +12,7 @@ const commitSQL = "COMMIT"
 
 // Tx is a write transaction. Its methods that return nothing only queue a
 // statement, which travels with the next query or with the commit; an error
-// surfaces there. So a ban costs three round trips, and the log's lock is
+// surfaces there. So a ban costs two round trips, and the log's lock is
 // never held across one.
 //
 // Whoever changes a session locks its user first. Several users are locked
@@ -20,14 +20,12 @@ const commitSQL = "COMMIT"
 type Tx struct {
 	Reader
 	queued  []statement
-	event   *event.Event
+	events  []*event.Event
 	confirm bool
 }
 
 // Commit is what a transaction leaves for the relay.
 type Commit struct {
-	// Event is nil if the transaction appended none.
-	Event *event.Event
 	// Head and Members are as of the commit, after Append or Confirm.
 	Head    event.Position
 	Members []string
@@ -70,13 +68,14 @@ func (s *Store) write(ctx context.Context, timeout time.Duration, fn func(*Tx) e
 		return Commit{}, err
 	}
 
-	commit := Commit{Event: tx.event}
-	if tx.event != nil {
-		tx.queueEvent()
+	var commit Commit
+	if len(tx.events) > 0 {
+		tx.queueEvents(&commit.Head)
+	} else if tx.confirm {
+		tx.queued = append(tx.queued, headQuery(&commit.Head))
 	}
-	if tx.event != nil || tx.confirm {
-		tx.queued = append(tx.queued, headQuery(&commit.Head),
-			statement{"SELECT id FROM members", nil, appendTo(&commit.Members)})
+	if len(tx.events) > 0 || tx.confirm {
+		tx.queued = append(tx.queued, statement{"SELECT id FROM members", nil, appendTo(&commit.Members)})
 	}
 	if err := tx.run(statement{sql: commitSQL}); err != nil {
 		return Commit{}, err
@@ -88,9 +87,16 @@ func (tx *Tx) later(sql string, args ...any) {
 	tx.queued = append(tx.queued, statement{sql: sql, args: args})
 }
 
+// count runs a statement that changes rows, and counts them.
+func (tx *Tx) count(sql string, args ...any) (int, error) {
+	changed := 0
+	err := tx.run(statement{sql + " RETURNING 1", args, func(scanFunc) error { changed++; return nil }})
+	return changed, err
+}
+
 // Append makes e the log's next event. The commit fills in its position, and
 // raises its KeepUntil to cover every token that is out.
-func (tx *Tx) Append(e *event.Event) { tx.event = e }
+func (tx *Tx) Append(e *event.Event) { tx.events = append(tx.events, e) }
 
 // Confirm asks for the head and the members although nothing is appended.
 func (tx *Tx) Confirm() { tx.confirm = true }

@@ -129,6 +129,24 @@ func (tx *Tx) LockUsers(refs []string) ([]*User, error) {
 	return userTable.all(tx.Reader, "WHERE id"+d.in(1)+" ORDER BY id"+d.lock, d.list(ids))
 }
 
+// LockFreeUsers locks users without waiting, and counts each one's live
+// sessions. A user is nil if they don't exist, or another transaction has them.
+func (tx *Tx) LockFreeUsers(refs []string) (users []*User, live []int, err error) {
+	users, live = make([]*User, len(refs)), make([]int, len(refs))
+	found, statements := make([][]*User, len(refs)), []statement{}
+	for i, ref := range refs {
+		where, value := userCondition(ref)
+		// The count is a statement of its own, so that it sees what was committed up to the lock.
+		statements = append(statements, userTable.query(&found[i], where+tx.dialect.lockFree, value),
+			statement{countLive + " AND user_id = (SELECT id FROM users " + where + ")", []any{value}, into(&live[i])})
+	}
+	err = tx.run(statements...)
+	for i := range refs {
+		users[i], _ = first(found[i], nil)
+	}
+	return users, live, err
+}
+
 // LockAllUsers holds back every other change to users and their sessions.
 func (tx *Tx) LockAllUsers() { tx.later(tx.dialect.lockAllUsers) }
 

@@ -62,14 +62,6 @@ func (i Identity) Can(kind, id string) bool {
 	return (&gate.Claims{Permissions: i.Permissions}).Can(kind, id)
 }
 
-type identityKey struct{}
-
-// From returns the identity of a request that the guard let through.
-func From(ctx context.Context) Identity {
-	identity, _ := ctx.Value(identityKey{}).(Identity)
-	return identity
-}
-
 // Guard follows one node at a time. It is safe for concurrent use.
 type Guard struct {
 	config      Config
@@ -135,35 +127,35 @@ func (g *Guard) Close() {
 func (g *Guard) Require(demand Demand) func(http.Handler) http.Handler {
 	return func(next http.Handler) http.Handler {
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			watched, refused := g.admit(r, &gate.Demand{
+			watched := &request{demand: gate.Demand{
 				Roles: demand.Roles, Permissions: demand.Permissions, Plan: demand.Plan, AllowExpired: demand.AllowExpired,
 				Write: bearer.IsWrite(r.Method), Platform: r.Header.Get("X-App-Platform"), AppVersion: r.Header.Get("X-App-Version"),
-			})
-			if refused != nil {
+			}}
+			if refused := g.admit(r, watched); refused != nil {
 				refuse(w, refused)
 				return
 			}
 			defer g.requests.remove(watched)
-			next.ServeHTTP(w, r.WithContext(watched.ctx))
+			next.ServeHTTP(w, r.WithContext(&watched.ctx))
 		})
 	}
 }
 
-func (g *Guard) admit(r *http.Request, demand *gate.Demand) (*request, *refusal.Refusal) {
-	token := bearer.Token(r)
+func (g *Guard) admit(r *http.Request, watched *request) *refusal.Refusal {
+	token, demand := bearer.Token(r), &watched.demand
 	if token == "" {
 		if token = bearer.Cookie(r, bearer.AccessCookie); token == "" {
-			return nil, refusal.NoToken()
+			return refusal.NoToken()
 		}
 		if g.crossOrigin.Check(r) != nil {
-			return nil, refusal.CrossSite()
+			return refusal.CrossSite()
 		}
 	}
 	// The lease is read first: the gate that it vouches for is then at least as new.
 	leased := time.Since(g.started) < time.Duration(g.leaseEnd.Load())
 	memory, applied := g.gate.Load(), g.requests.applied.Load()
 	if memory == nil {
-		return nil, refusal.Busy()
+		return refusal.Busy()
 	}
 	var access gate.Access
 	var refused *refusal.Refusal
@@ -174,19 +166,18 @@ func (g *Guard) admit(r *http.Request, demand *gate.Demand) (*request, *refusal.
 		access, refused = memory.Check(token, instant.Now(), demand)
 	}
 	if refused != nil {
-		return nil, refused
+		return refused
 	}
 
-	watched := &request{claims: access.Claims, demand: demand}
-	watched.ctx, watched.cancel = context.WithCancelCause(context.WithValue(r.Context(), identityKey{}, Identity{
+	watched.claims, watched.ctx.Context, watched.ctx.identity = access.Claims, r.Context(), Identity{
 		UserID: access.UserID, ExternalID: access.ExternalID, SessionID: access.SessionID,
 		Roles: access.Roles, Permissions: access.Permissions, Plan: access.Standing.Plan,
-	}))
+	}
 	if g.requests.add(watched); g.requests.applied.Load() != applied {
 		// An event may have fallen between the check and the filing.
 		g.requests.review(g.gate.Load(), access.SessionID)
 	}
-	return watched, nil
+	return nil
 }
 
 func refuse(w http.ResponseWriter, refused *refusal.Refusal) {

@@ -15,9 +15,8 @@ import (
 
 // request is one that a handler is still serving.
 type request struct {
-	ctx    context.Context
-	cancel context.CancelCauseFunc
-	demand *gate.Demand
+	ctx    requestContext
+	demand gate.Demand
 	// claims is guarded by the lock of requests.
 	claims *gate.Claims
 }
@@ -39,7 +38,7 @@ func (rs *requests) add(r *request) {
 }
 
 func (rs *requests) remove(r *request) {
-	r.cancel(nil)
+	r.ctx.end(context.Canceled)
 	rs.mu.Lock()
 	defer rs.mu.Unlock()
 	for _, subject := range [...]string{r.claims.UserID, r.claims.SessionID} {
@@ -68,7 +67,6 @@ func (rs *requests) review(memory *gate.Gate, subject string) {
 	rs.mu.Lock()
 	defer rs.mu.Unlock()
 	for _, r := range rs.bySubject[subject] {
-		r.claims = memory.Updated(r.claims)
 		r.review(memory)
 	}
 }
@@ -85,8 +83,9 @@ func (rs *requests) reviewAll(memory *gate.Gate) {
 
 // review lets a stream outlive its token and that token's key, but not its session or its rights.
 func (r *request) review(memory *gate.Gate) {
-	if _, refused := memory.Judge(r.claims, instant.Now(), r.demand); refused != nil && refused.Cause != refusal.Outdated {
-		r.cancel(public(refused))
+	r.claims = memory.Updated(r.claims)
+	if _, refused := memory.Judge(r.claims, instant.Now(), &r.demand); refused != nil && refused.Cause != refusal.Outdated {
+		r.ctx.end(public(refused))
 	}
 }
 

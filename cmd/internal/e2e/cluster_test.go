@@ -155,6 +155,11 @@ func (c *cluster) in(d time.Duration) time.Time { return c.now().Add(d).Std() }
 // advance moves every node's wall clock.
 func (c *cluster) advance(d time.Duration) { c.shift.Add(int64(d)) }
 
+// outlastGrace ages every refresh, whose grace runs on the database's clock.
+func (c *cluster) outlastGrace() {
+	must(c.sql().Exec("UPDATE sessions SET rotated_at = rotated_at - 11000"))
+}
+
 func (c *cluster) sql() *sql.DB {
 	driver, source := "sqlite", filepath.Join(c.dir, node.DatabaseFile)+"?_pragma=busy_timeout(10000)"
 	if c.database != "" {

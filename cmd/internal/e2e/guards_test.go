@@ -151,7 +151,8 @@ func TestRatesByInstallAndSession(t *testing.T) {
 			}
 			return answer.status == 429
 		})
-		c.b.verify(s.access).is(200)
+		eventually(t, "its writes are limited", func() bool { return c.a.call("DELETE me/device", s.access, nil).status == 429 })
+		c.b.call("GET me", s.access, nil).is(200)
 		c.b.refresh(c.a.mint()).is(200)
 	}, "--rate-limits=on")
 }

@@ -121,6 +121,7 @@ func TestLostRefreshReply(t *testing.T) {
 		s, attempt := c.a.mint(), obj{"attempt_id": "try-1"}
 		lost := c.a.refresh(s, attempt).is(200).session()
 		c.advance(time.Hour)
+		c.outlastGrace()
 		retried := c.b.refresh(s, attempt).is(200, "refresh_token", lost.refresh).session()
 
 		latest := c.b.refresh(retried).is(200).session()
@@ -136,7 +137,7 @@ func TestReplayEndsThatSessionAlone(t *testing.T) {
 		other := c.a.another(stolen)
 		live := c.a.refresh(stolen).is(200).session()
 		socket, otherSocket := c.b.connect(live), c.b.connect(other)
-		c.advance(11 * time.Second)
+		c.outlastGrace()
 
 		c.a.refresh(stolen).refused(401, "TOKEN_REVOKED refresh_reused")
 		c.b.verify(live.access).refused(401, "TOKEN_REVOKED refresh_reused")
@@ -165,6 +166,27 @@ func TestRefreshIsBoundToTheInstall(t *testing.T) {
 		c.b.refresh(s, obj{"install_id": "thief"}).refused(401, "TOKEN_REVOKED device_mismatch")
 		c.a.verify(s.access).refused(401, "TOKEN_REVOKED device_mismatch")
 	})
+}
+
+func TestSupersededRefreshTokenIsAskedToRefreshBeforeEndingOthers(t *testing.T) {
+	onBothStores(t, func(_ *testing.T, c *cluster) {
+		old := c.a.mint()
+		other, live := c.a.another(old), c.a.refresh(old).is(200).session()
+		c.b.call("POST auth/logout", "", obj{"refresh_token": old.refresh, "scope": "others"}).refused(401, "TOKEN_EXPIRED expired")
+		c.b.verify(other.access).is(200)
+		c.b.call("POST auth/logout", "", obj{"refresh_token": live.refresh, "scope": "others"}).is(204)
+		c.b.verify(other.access).is(401)
+	})
+}
+
+func TestAnotherSiteCannotPlantItsOwnSessionInCookies(t *testing.T) {
+	c := embedded(t)
+	theirs := c.a.call("POST auth/signup", "", obj{"email": "eve@example.com", "password": password, "cookie": true}).is(201)
+	answer := c.a.with("Origin", "https://evil.example", "Sec-Fetch-Site", "cross-site").
+		refresh(session{refresh: theirs.cookie("sh_refresh").Value}).refused(403, "FORBIDDEN")
+	if planted := answer.header.Values("Set-Cookie"); len(planted) > 0 {
+		t.Error(planted)
+	}
 }
 
 func TestClosedSignUp(t *testing.T) {

@@ -102,11 +102,14 @@ func TestSocketThatNeverReadsSlowsNobody(t *testing.T) {
 	s := c.a.mint()
 	c.a.with("Authorization", "Bearer "+s.access).upgrade("ws")
 	bystander := c.a.connect(c.a.mint())
-	eventually(t, "the deaf socket is dropped", func() bool {
+	// Far more than the kernel will buffer, and fewer pings than a socket may send.
+	for range 40 {
 		for range 50 {
 			c.a.act("notify", s, obj{"data": strings.Repeat("x", 16000)})
 		}
 		bystander.undisturbed()
+	}
+	eventually(t, "the deaf socket is dropped", func() bool {
 		return strings.Contains(c.a.call("GET /metrics", adminKey, nil).text, "sessionhub_sockets 1\n")
 	})
 }

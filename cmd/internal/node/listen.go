@@ -13,7 +13,8 @@ import (
 )
 
 func (n *Node) listen(ctx context.Context) (net.Listener, error) {
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", n.settings.Listen)
+	// Every kind of connection has a timeout of its own, so TCP's probes would only wake phones.
+	listener, err := (&net.ListenConfig{KeepAlive: -1}).Listen(ctx, "tcp", n.settings.Listen)
 	if err != nil {
 		return nil, settings.Bad("LISTEN", "can't be used: %v", err)
 	}

@@ -126,11 +126,11 @@ func (n *Node) authConfig() auth.Config {
 
 func (n *Node) watch() {
 	n.metrics.Gauge("sockets", "Authenticated sockets.", func() float64 {
-		sockets, _ := n.hub.Load()
+		sockets, _ := n.hub.Count()
 		return float64(sockets)
 	})
 	n.metrics.Gauge("followers", "Backends on the feed.", func() float64 {
-		_, followers := n.hub.Load()
+		_, followers := n.hub.Count()
 		return float64(followers)
 	})
 	n.metrics.Gauge("lease_seconds", "What is left of the lease; 0 without the database.", func() float64 { return n.relay.LeaseLeft().Seconds() })

@@ -1,0 +1,60 @@
+package api
+
+import (
+	"time"
+
+	"github.com/gin-gonic/gin"
+
+	"github.com/sessionhub/sessionhub/internal/limit"
+)
+
+// An office shares one address, so limits by address are roomy. The tight one
+// is on an account from one address, which can't lock its owner out.
+var (
+	byAddress          = limit.Rule{Name: "address", Count: 600, Period: time.Minute}
+	signupsByAddress   = limit.Rule{Name: "signup", Count: 300, Period: 10 * time.Minute}
+	byInstall          = limit.Rule{Name: "install", Count: 60, Period: time.Minute}
+	guessesFromAddress = limit.Rule{Name: "guesses", Count: 10, Period: 5 * time.Minute}
+	freeGuess          = limit.Rule{Name: "free_guess", Count: 1, Period: time.Hour}
+	guessesAtAccount   = limit.Rule{Name: "account", Count: 100, Period: time.Hour}
+	refreshesByAddress = limit.Rule{Name: "refresh_address", Count: 6000, Period: time.Minute}
+	refreshesBySession = limit.Rule{Name: "refresh_session", Count: 120, Period: time.Minute}
+	writesBySession    = limit.Rule{Name: "writes", Count: 120, Period: time.Minute}
+	mailsToAccount     = limit.Rule{Name: "mail", Count: 5, Period: time.Hour}
+)
+
+// rate pairs a rule with whom it counts.
+type rate struct {
+	rule    limit.Rule
+	subject string
+}
+
+func (a *api) within(c *gin.Context, rates ...rate) error {
+	for _, r := range rates {
+		if err := a.limiter.Take(c.Request.Context(), r.rule, r.subject); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func network(c *gin.Context) string { return limit.Network(c.ClientIP()) }
+
+// guessing runs a check of an account's password within the limits on
+// guesses. The account-wide limit binds only addresses that have already
+// failed, so the owner always gets a try from somewhere else.
+func (a *api) guessing(c *gin.Context, account string, try func() error) error {
+	ctx, pair := c.Request.Context(), account+" "+network(c)
+	err := a.limiter.Take(ctx, guessesFromAddress, pair)
+	if err == nil && !a.limiter.Allow(ctx, freeGuess, pair) {
+		err = a.limiter.Take(ctx, guessesAtAccount, account)
+	}
+	if err != nil {
+		return err
+	}
+	if err = try(); err == nil {
+		a.limiter.Forgive(ctx, guessesFromAddress, pair)
+		a.limiter.Forgive(ctx, freeGuess, pair)
+	}
+	return err
+}

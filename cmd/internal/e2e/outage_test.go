@@ -1,0 +1,52 @@
+package e2e
+
+import (
+	"testing"
+	"time"
+)
+
+func TestUseDuringAnOutageHoldsTheIdleTimeoutOff(t *testing.T) {
+	c := clustered(t, true, "--idle-timeout=1h")
+	working, retrying, idle := c.a.mint(), c.a.mint(), c.a.mint()
+	c.advance(55 * time.Minute)
+	working = c.a.refresh(working, obj{"background": true}).is(200).session()
+	for _, n := range []*server{c.a, c.b} {
+		n.toPostgres.cut()
+		n.awaitDown("database")
+	}
+	c.a.verify(working.access).is(200)
+	c.a.refresh(retrying).refused(503, "UNAVAILABLE")
+	c.advance(10 * time.Minute)
+
+	// The node that saw none of this gets the database back first.
+	c.b.toPostgres.mend()
+	eventually(t, "the node has its database", func() bool { return c.b.admin("GET users", nil).status == 200 })
+	c.b.refresh(working).refused(503, "UNAVAILABLE")
+	c.a.toPostgres.mend()
+	eventually(t, "the idle session has ended", func() bool { return c.b.refresh(idle).status == 401 })
+	c.b.refresh(working).is(200)
+	c.b.refresh(retrying).is(200)
+}
+
+func TestNodeWithoutDatabaseIsSentWhatItMissed(t *testing.T) {
+	c := clustered(t, true)
+	s := c.a.mint()
+	socket := c.b.connect(s)
+	c.b.toPostgres.cut()
+	c.b.toRedis.cut()
+	c.b.awaitDown("database", "redis")
+	c.a.act("ban", s, nil).is(200, "confirmed", false)
+	c.b.verify(s.access).is(200)
+
+	c.b.toRedis.mend()
+	socket.loggedOut(4403, "banned")
+	c.b.verify(s.access).refused(403, "ACCOUNT_DISABLED banned")
+}
+
+func TestGraceOfARefreshIgnoresTheNodesClocks(t *testing.T) {
+	c := clustered(t, false)
+	c.b.skew.Store(int64(40 * time.Second))
+	s := c.a.mint()
+	first := c.a.refresh(s).is(200)
+	c.b.refresh(s).is(200, "refresh_token", first.str("refresh_token"))
+}
