@@ -16,16 +16,28 @@ const (
 
 func seconds(unix int64) instant.Time { return instant.Unix(min(max(unix, 1), lastSecond)) }
 
+// planOf returns "" for a price that grants nothing.
+func (b *Billing) planOf(item line) string {
+	if len(b.config.Prices) == 0 {
+		return defaultPlan
+	}
+	return b.config.Prices[item.Price]
+}
+
 // grants turns one subscription into plans with their ends. One that has
 // stopped still leaves a grant in the past, so that the user hears that their
 // plan has expired, and not that they never had one.
 func (b *Billing) grants(h history) (grants []plan.Grant) {
 	now, since := h.present()
-	for _, item := range now.Items {
-		name := defaultPlan
-		if len(b.config.Prices) > 0 {
-			name = b.config.Prices[item.Price]
-		}
+	// A debtor keeps what was paid for, no less and no more. The subscription's own
+	// period can't tell: it stays when an upgrade fails, and moves on while unpaid.
+	owing, items := h.owing(now), now.Items
+	paid := owing && len(h.Paid.Lines) > 0
+	if paid {
+		items = h.Paid.Lines
+	}
+	for _, item := range items {
+		name := b.planOf(item)
 		if name == "" {
 			b.config.Log.Warn("a Stripe price is not in STRIPE_PLANS, and grants nothing", "price", item.Price)
 			continue
@@ -34,8 +46,9 @@ func (b *Billing) grants(h history) (grants []plan.Grant) {
 		switch {
 		case now.Status == "incomplete", now.Status == "incomplete_expired":
 			continue
-		case now.Status == "canceled":
-			grant.Ends = seconds(min(cmp.Or(now.EndedAt, since), since))
+		case paid:
+		case now.Status == "canceled" && !owing:
+			grant.Ends = seconds(since)
 		case !now.granting():
 			// The period that has begun is the one that was not paid for.
 			grant.Ends = seconds(min(cmp.Or(item.Start, since), since))
@@ -45,6 +58,9 @@ func (b *Billing) grants(h history) (grants []plan.Grant) {
 			grant.RenewsBy = min(grant.Ends.Add(b.config.Leeway), seconds(now.CancelAt))
 		case !now.Cancels:
 			grant.RenewsBy = grant.Ends.Add(b.config.Leeway)
+		}
+		if now.Status == "canceled" {
+			grant.Ends = min(grant.Ends, seconds(cmp.Or(now.EndedAt, since)))
 		}
 		grants = append(grants, grant)
 	}

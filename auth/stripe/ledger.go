@@ -157,12 +157,28 @@ func (h history) present() (now terms, since int64) {
 	return now, since
 }
 
-// owner names a subscription's user: by its checkout, by its metadata, or
-// else by the latest link of any of the customer's.
-func (l ledger) owner(subscription string) string {
-	var fallback link
-	for _, h := range l {
-		fallback = slices.MaxFunc([]link{fallback, h.Buyer, h.Tagged}, link.compare)
+// owing reports that a payment is overdue, or was when the subscription was cancelled.
+func (h history) owing(now terms) bool {
+	return now.Status == "past_due" || now.Status == "unpaid" ||
+		now.Status == "canceled" && lastEnd(h.Failed.Lines) > lastEnd(h.Paid.Lines)
+}
+
+// linked reports whether the subscription names a user itself.
+func (h history) linked() bool { return h.Buyer.User != "" || h.Tagged.User != "" }
+
+func (h history) latestLink() link { return slices.MaxFunc([]link{h.Buyer, h.Tagged}, link.compare) }
+
+// claimants lists who a subscription may belong to, best first: a checkout's
+// reference may be something else than a user, such as an affiliate's code.
+// One that names nobody follows the customer's most recently linked one.
+func (l ledger) claimants(subscription string) []string {
+	source := l[subscription]
+	if !source.linked() {
+		for _, id := range slices.Sorted(maps.Keys(l)) {
+			if l[id].latestLink().compare(source.latestLink()) > 0 {
+				source = l[id]
+			}
+		}
 	}
-	return cmp.Or(l[subscription].Buyer.User, l[subscription].Tagged.User, fallback.User)
+	return slices.DeleteFunc([]string{source.Buyer.User, source.Tagged.User}, func(user string) bool { return user == "" })
 }

@@ -6,8 +6,8 @@ import (
 	"encoding/json"
 	"errors"
 	"log/slog"
-	"maps"
-	"slices"
+	"net/http"
+	"strings"
 	"time"
 
 	"github.com/sessionhub/sessionhub/auth"
@@ -57,7 +57,7 @@ func (b *Billing) apply(ctx context.Context, eventID string, n *news) (err error
 			return err
 		}
 		var current subscriptionObject
-		if err := b.call(ctx, "GET", "subscriptions/"+n.subscription, nil, &current); errors.Is(err, errNoSuchObject) {
+		if err := b.call(ctx, http.MethodGet, subscriptionPath(n.subscription), nil, &current); errors.Is(err, errNoSuchObject) {
 			return b.record(ctx, eventID, n, nil)
 		} else if err != nil {
 			return err
@@ -66,8 +66,9 @@ func (b *Billing) apply(ctx context.Context, eventID string, n *news) (err error
 			if customer.Version != version {
 				return errOvertaken
 			}
-			now := b.config.Service.Now().Seconds()
-			h.Latest, h.Paid, h.Failed = []sighting{{At: now, Terms: current.terms()}}, invoice{}, invoice{}
+			// The answer is newer than every invoice heard of, whatever the clocks say.
+			now := max(b.config.Service.Now().Seconds(), h.Paid.At+1, h.Failed.At+1)
+			h.Latest = []sighting{{At: now, Terms: current.terms()}}
 			if current.Metadata.UserID != h.Tagged.User {
 				h.Tagged = newLink(current.Metadata.UserID, now)
 			}
@@ -115,11 +116,11 @@ func (b *Billing) settle(tx *store.Tx, customerID string, books ledger) (map[*st
 		return nil, err
 	}
 	for subscription := range books {
-		if owner := books.owner(subscription); owner != "" {
-			refs = append(refs, "external:"+owner)
+		for _, claimant := range books.claimants(subscription) {
+			refs = append(refs, "external:"+claimant)
 			// A buyer can set the reference, so it is never read as an email.
-			if plainID(owner) && !slices.Contains([]byte(owner), ':') {
-				refs = append(refs, owner)
+			if !strings.Contains(claimant, ":") {
+				refs = append(refs, claimant)
 			}
 		}
 	}
@@ -134,11 +135,13 @@ func (b *Billing) settle(tx *store.Tx, customerID string, books ledger) (map[*st
 	for _, user := range users {
 		named[user.ID] = user.ID
 	}
-	delete(named, "")
 	owners := map[string]string{}
 	for subscription := range books {
-		if id := named[books.owner(subscription)]; id != "" && subscription != "" {
-			owners[subscription] = id
+		for _, claimant := range books.claimants(subscription) {
+			if id := named[claimant]; id != "" && subscription != "" {
+				owners[subscription] = id
+				break
+			}
 		}
 	}
 	tx.SetOwners(customerID, owners)
@@ -150,7 +153,7 @@ func (b *Billing) settle(tx *store.Tx, customerID string, books ledger) (map[*st
 			return nil, err
 		}
 		var grants []plan.Grant
-		for h := range maps.Values(owned) {
+		for _, h := range owned {
 			grants = append(grants, b.grants(h)...)
 		}
 		if len(owned) > 0 || len(user.Subscription.Billed) > 0 {

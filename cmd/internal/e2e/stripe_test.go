@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -211,11 +212,102 @@ func TestStripeResyncAndCancellation(t *testing.T) {
 	})
 }
 
-func TestStripeResyncsOnSchedule(t *testing.T) {
+func TestStripeResyncsOnScheduleAndSoonAfterAFailure(t *testing.T) {
 	api, flags := newStripeAPI(t)
-	c := embedded(t, append(flags, "--stripe-resync=1s")...)
-	user, s := c.a.mint(), newSubscription(c, true)
-	s.user = user.user
-	api.set(s)
-	eventually(t, "the missed webhook is repaired", func() bool { return c.a.accepts(user.access) })
+	api.failures = []int{401}
+	c := embedded(t, append(flags, "--stripe-resync=6h")...)
+	eventually(t, "the first resync has failed", func() bool { return strings.Contains(c.log.String(), "the Stripe API answered 401") })
+	for _, wait := range []time.Duration{16 * time.Minute, 6 * time.Hour} {
+		user, s := c.a.mint(), newSubscription(c, true)
+		s.user = user.user
+		api.set(s)
+		c.advance(wait)
+		eventually(t, "the missed webhook is repaired", func() bool { return c.a.accepts(user.access) })
+		db := c.sql()
+		eventually(t, "the resync has ended", func() bool {
+			return len(c.column(db, fmt.Sprintf("SELECT name FROM cursors WHERE name = 'stripe resync' AND place > %d", c.now().Add(-time.Hour)))) == 1
+		})
+	}
+}
+
+func TestStripeResyncGoesOnPastAFailure(t *testing.T) {
+	api, flags := newStripeAPI(t)
+	c := embedded(t, flags...)
+	user, unlinked, tagged := c.a.mint(), newSubscription(c, true), newSubscription(c, true)
+	unlinked.id, tagged.id, tagged.user = "sub_1", "sub_2", user.user
+	api.set(unlinked)
+	api.set(tagged)
+	api.with(func() { api.noCheckouts = true })
+	c.a.admin("POST billing/resync", nil).refused(503, "UNAVAILABLE")
+	c.a.status(user, "plan", "pro")
+}
+
+func TestStripeSubscriptionsFindTheirUsers(t *testing.T) {
+	withStandIn(t, newStripeAPI, func(t *testing.T, c *cluster, api *stripeAPI) {
+		// The reference is an affiliate's code, and the metadata names the user.
+		payer, colleague, first := c.a.mint(), c.a.mint(), newSubscription(c, true)
+		first.user = payer.user
+		api.set(first)
+		c.a.bill(first.checkout("affiliate 7", first.start))
+		c.b.status(payer, "plan", "pro")
+
+		// The same customer buys for a colleague, whose checkout is missed, and buys another product.
+		second, mug := first, first
+		second.id, second.user, second.price = first.id+"b", "", "price_team"
+		mug.id, mug.user, mug.price = first.id+"c", "", "price_mug"
+		api.set(second)
+		api.set(mug)
+		api.with(func() { api.buyers[second.id] = colleague.user })
+		c.a.admin("POST billing/resync", nil).is(200)
+		c.b.status(colleague, "plan", "team")
+		c.b.status(payer, "plan", "pro")
+
+		c.a.act("delete", payer, nil)
+		db := c.sql()
+		eventually(t, "the cancellations are done", func() bool { return len(c.column(db, "SELECT id FROM jobs")) == 0 })
+		var got []string
+		api.with(func() {
+			got = []string{api.subscriptions[first.id].status, api.subscriptions[second.id].status, api.subscriptions[mug.id].status}
+		})
+		if !slices.Equal(got, []string{"canceled", "active", "active"}) {
+			t.Errorf("the payer's, the colleague's and the other product's subscriptions are %v", got)
+		}
+	})
+}
+
+func TestStripeDebtorKeepsExactlyWhatWasPaidFor(t *testing.T) {
+	t.Parallel()
+	for name, key := range map[string]string{"events alone": "", "with the API": "sk_test_1"} {
+		t.Run(name, func(t *testing.T) {
+			api, flags := newStripeAPI(t)
+			c := embedded(t, append(flags, "--stripe-api-key="+key, "--expiration-grace-period=3d")...)
+			user, s := c.a.mint(), newSubscription(c, true)
+			s.user = user.user
+			paidTo := stamp(s.end)
+			after := func(wait time.Duration, edit func(*subscription)) {
+				c.advance(wait)
+				event := s.change(c.now().Seconds(), edit)
+				api.set(s)
+				c.a.bill(event)
+			}
+			const day = 24 * time.Hour
+			nextPeriod := func(s *subscription) { s.start, s.end = s.end, s.end+month }
+			api.set(s)
+			c.a.bill(s.event("created", s.start), s.invoice("paid", s.start))
+
+			// The charge for an upgrade fails in mid-period.
+			after(10*day, func(s *subscription) { s.price, s.status = "price_team", "past_due" })
+			c.a.status(user, "state", "active", "plan", "pro", "plan_expires", paidTo)
+
+			after(20*day, nextPeriod)
+			c.a.bill(s.invoice("payment_failed", c.now().Seconds()))
+			c.a.status(user, "state", "grace", "plan", "pro")
+
+			// Neither a further period nor the cancellation starts the grace anew.
+			after(30*day, func(s *subscription) { nextPeriod(s); s.status = "unpaid" })
+			c.a.status(user, "state", "expired", "plan_expires", paidTo)
+			after(10*day, func(s *subscription) { s.status, s.endedAt = "canceled", c.now().Seconds() })
+			c.a.status(user, "state", "expired", "plan_expires", paidTo)
+		})
+	}
 }

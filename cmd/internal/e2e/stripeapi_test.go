@@ -123,6 +123,8 @@ type stripeAPI struct {
 	subscriptions map[string]subscription
 	buyers        map[string]string
 	failures      []int
+	// noCheckouts plays a restricted key that may not read Checkout sessions.
+	noCheckouts bool
 }
 
 func (api *stripeAPI) with(fn func()) {
@@ -142,7 +144,7 @@ func newStripeAPI(t *testing.T) (*stripeAPI, []string) {
 		})
 	}))
 	t.Cleanup(server.Close)
-	return api, append(slices.Clone(stripeFlags), "--stripe-api-key=sk_test_1", "--stripe-api-url="+server.URL)
+	return api, append(slices.Clone(stripeFlags), "--stripe-api-key=sk_test_1", "--stripe-api-url="+server.URL, "--stripe-resync=0")
 }
 
 func (api *stripeAPI) answer(r *http.Request) (int, obj) {
@@ -157,6 +159,8 @@ func (api *stripeAPI) answer(r *http.Request) (int, obj) {
 		status := api.failures[0]
 		api.failures = api.failures[1:]
 		return refuse(status, "rate_limit")
+	case r.URL.Path == "/v1/checkout/sessions" && api.noCheckouts:
+		return refuse(403, "")
 	case r.URL.Path == "/v1/checkout/sessions":
 		id, found := query.Get("subscription"), []any{}
 		if buyer := api.buyers[id]; buyer != "" {
