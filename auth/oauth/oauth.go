@@ -127,8 +127,11 @@ func (r *routes) start(c *gin.Context) error {
 		return refusal.Invalid("code_challenge", "must be the unpadded base64url of the verifier's SHA-256")
 	}
 	p, config, err := r.provider(c)
-	if err != nil {
+	if p == nil {
 		return err
+	}
+	if err != nil {
+		return r.sendBack(c, f, "", err)
 	}
 	encoded, err := json.Marshal(f)
 	if err != nil {
@@ -153,17 +156,22 @@ func (r *routes) callback(c *gin.Context) error {
 		return refusal.Invalid("state", "belongs to no sign-in that this browser began in the last ten minutes; start again")
 	}
 	r.config.Router.SetCookie(c, flowCookie+state, basePath, "", -time.Second)
+	code, err := r.finish(c, f)
+	return r.sendBack(c, f, code, err)
+}
+
+// sendBack ends a flow where it began, so that a page or an app hears of a failure too.
+func (r *routes) sendBack(c *gin.Context, f *flow, code string, failure error) error {
 	target, err := url.Parse(f.Target)
 	if err != nil {
 		return err
 	}
-
 	query := target.Query()
-	switch code, err := r.finish(c, f); {
-	case err != nil:
-		refused := refusal.From(err)
+	switch {
+	case failure != nil:
+		refused := refusal.From(failure)
 		if refused == nil {
-			r.config.Log.Warn("OAuth sign-in failed", "provider", f.Provider, "error", err)
+			r.config.Log.Warn("OAuth sign-in failed", "provider", f.Provider, "error", failure)
 			refused = refusal.Busy()
 		}
 		if query.Set("error", refused.Code); refused.Cause != "" {

@@ -4,9 +4,11 @@ import (
 	"crypto/rand"
 	"crypto/rsa"
 	"encoding/json"
+	"maps"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -33,18 +35,35 @@ type identityProvider struct {
 	mu     sync.Mutex
 	person obj
 	codes  map[string]url.Values
+	// failing maps a path to the status that it answers with.
+	failing map[string]int
+	// terse keeps all but the subject out of ID tokens.
+	terse bool
+}
+
+func (p *identityProvider) with(fn func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	fn()
 }
 
 func newIdentityProvider(t *testing.T) (*identityProvider, []string) {
-	p, routes := &identityProvider{codes: map[string]url.Values{}}, http.NewServeMux()
+	p, routes := &identityProvider{codes: map[string]url.Values{}, failing: map[string]int{}}, http.NewServeMux()
 	p.Server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		p.mu.Lock()
-		defer p.mu.Unlock()
-		routes.ServeHTTP(w, r)
+		p.with(func() {
+			if status := p.failing[r.URL.Path]; status != 0 {
+				sendJSON(w, status, obj{})
+			} else {
+				routes.ServeHTTP(w, r)
+			}
+		})
 	}))
 	t.Cleanup(p.Close)
 	routes.HandleFunc("/.well-known/openid-configuration", func(w http.ResponseWriter, _ *http.Request) {
-		sendJSON(w, 200, obj{"issuer": p.URL, "authorization_endpoint": p.URL + "/authorize", "token_endpoint": p.URL + "/token", "jwks_uri": p.URL + "/keys"})
+		sendJSON(w, 200, obj{
+			"issuer": p.URL, "authorization_endpoint": p.URL + "/authorize", "token_endpoint": p.URL + "/token",
+			"jwks_uri": p.URL + "/keys", "userinfo_endpoint": p.URL + "/user/",
+		})
 	})
 	routes.HandleFunc("/keys", func(w http.ResponseWriter, _ *http.Request) {
 		sendJSON(w, 200, obj{"keys": []obj{{"kty": "RSA", "n": secret.Encode(rsaKey().N.Bytes()), "e": "AQAB"}}})
@@ -90,19 +109,21 @@ func (p *identityProvider) token(w http.ResponseWriter, r *http.Request) {
 		sendJSON(w, 400, obj{"error": "invalid_grant"})
 		return
 	}
-	claims := merged(obj{"iss": p.URL, "aud": client, "exp": time.Now().Add(time.Hour).Unix(), "nonce": asked.Get("nonce")}, []obj{p.person})
-	sendJSON(w, 200, obj{
-		"access_token": "granted", "token_type": "bearer",
-		"id_token": must(jwt.NewWithClaims(jwt.SigningMethodRS256, jwt.MapClaims(claims)).SignedString(rsaKey())),
-	})
+	granted := obj{"access_token": "granted", "token_type": "bearer"}
+	if slices.Contains(strings.Fields(asked.Get("scope")), "openid") {
+		claims := obj{"iss": p.URL, "aud": client, "exp": time.Now().Add(time.Hour).Unix(), "nonce": asked.Get("nonce"), "sub": p.person["sub"]}
+		if !p.terse {
+			maps.Copy(claims, p.person)
+		}
+		granted["id_token"] = must(jwt.NewWithClaims(jwt.SigningMethodRS256, jwt.MapClaims(claims)).SignedString(rsaKey()))
+	}
+	sendJSON(w, 200, granted)
 }
 
 // walk begins on one node, and returns the start's answer and the callback's path.
 func (p *identityProvider) walk(c *cluster, provider, query string, person obj) (started *reply, callback string) {
 	c.t.Helper()
-	p.mu.Lock()
-	p.person = person
-	p.mu.Unlock()
+	p.with(func() { p.person = person })
 	started = c.a.call("GET auth/oauth/"+provider+"/start?"+query, "", nil).is(302)
 	back := must(httpClient.Get(started.header.Get("Location")))
 	defer back.Body.Close()
@@ -153,6 +174,30 @@ func TestOAuthWithCookies(t *testing.T) {
 				t.Errorf("%s: %v", want, done.header)
 			}
 		}
+	})
+}
+
+func TestOAuthOutagesAndSparseAnswers(t *testing.T) {
+	withIdentityProvider(t, func(t *testing.T, c *cluster, p *identityProvider) {
+		p.with(func() { p.failing["/.well-known/openid-configuration"] = 503 })
+		if to := c.a.call("GET auth/oauth/google/start?state=mine", "", nil).is(302).header.Get("Location"); to != "https://auth.example.com/account?error=UNAVAILABLE&state=mine" {
+			t.Errorf("with the provider down, the browser goes to %s", to)
+		}
+		me := func(provider string, person obj) *reply {
+			done, _ := p.signIn(c, provider, "", person)
+			return c.a.keeping(done).call("GET me", "", nil)
+		}
+
+		// An outage must not leave an account without its email for good.
+		octo := obj{"id": 1, "email": "octo@example.com"}
+		p.with(func() { p.failing = map[string]int{"/user/emails": 502} })
+		me("github", octo).refused(401, "AUTH_REQUIRED")
+		p.with(func() { p.failing["/user/emails"] = 404 })
+		me("github", obj{"id": 2, "email": "shy@example.com"}).is(200, "email", nil)
+		p.with(func() { p.failing, p.terse = nil, true })
+		me("github", octo).is(200, "email", "octo@example.com")
+
+		me("google", obj{"sub": "1", "email": "ada@example.com", "email_verified": true, "preferred_username": "ada"}).is(200, "email", "ada@example.com", "name", "ada")
 	})
 }
 
