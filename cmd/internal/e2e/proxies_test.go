@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"fmt"
+	"io"
 	"net/http"
 	"os"
 	"os/exec"
@@ -49,6 +50,7 @@ func behindProxy(t *testing.T, name string, hub, app endpoint) endpoint {
 }
 
 func echoIdentity(w http.ResponseWriter, r *http.Request) {
+	_, _ = io.Copy(io.Discard, r.Body)
 	seen := obj{"type": "identity"}
 	for name, values := range r.Header {
 		if name = strings.ToLower(strings.ReplaceAll(name, "_", "-")); strings.HasPrefix(name, "x-auth-") {
@@ -72,9 +74,12 @@ func TestShippedProxyConfigurations(t *testing.T) {
 			s := front.signUp("ada@example.com")
 			socket := front.with("Origin", front.base).connect(s)
 
-			forger := front.with("X-Auth-User-Id", "root", "X_Auth_User_Id", "root", "X-Auth-Roles", "admin", "X-Auth-External-Id", "1",
+			forger := front.with("X-Auth-User-Id", "root", "X_Auth_User_Id", "root", "X-Auth_User-Id", "root", "X-Auth-User_Id", "root",
+				"X-Auth-Roles", "admin", "X-Auth-External-Id", "1",
 				"X-Forwarded-Method", "GET", "X-Original-Method", "GET")
 			forger.call("POST /notes?page=2", s.access, "a body").is(200, "x-auth-user-id", s.user, "x-auth-roles", "-", "x-auth-external-id", "-", "x-auth-plan", "pro")
+			front.call("POST /accounting", s.access, strings.Repeat("x", 2<<20)).is(200, "x-auth-user-id", s.user)
+			front.call("GET /account/reset", "", nil).is(200)
 			forger.call("GET /notes.html", "", nil).refused(401, "AUTH_REQUIRED")
 			front.with("Authorization", "Bearer "+s.access).dialPath("../../live").next("identity", "x-auth-user-id", s.user)
 			front.with("X-App-Platform", "ios").call("GET /notes", s.access, nil).refused(426, "APP_UPDATE_REQUIRED")
