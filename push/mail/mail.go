@@ -6,11 +6,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"net"
-	"net/url"
 	"os"
 	"path/filepath"
-	"strconv"
 	"strings"
 	"time"
 
@@ -27,52 +24,25 @@ type Compose func(ctx context.Context, job *store.Job) (to, subject, body string
 // Sender delivers letters.
 type Sender struct {
 	from, folder string
-	host         string
-	options      []gomail.Option
+	// server is nil if letters go to the folder.
+	server *server
 }
 
 // New returns a sender for an SMTP URL, or, if that is empty, for a folder.
-func New(smtpURL, from, folder string) (*Sender, error) {
-	s := &Sender{from: cmp.Or(from, "sessionhub@localhost"), folder: folder}
-	if smtpURL == "" {
-		return s, nil
+func New(smtpURL, from, folder string) (s *Sender, err error) {
+	s = &Sender{from: cmp.Or(from, "sessionhub@localhost"), folder: folder}
+	if smtpURL != "" {
+		s.server, err = parseServer(smtpURL)
 	}
-	parsed, err := url.Parse(smtpURL)
-	if err != nil || parsed.Hostname() == "" || parsed.Scheme != "smtp" && parsed.Scheme != "smtps" {
-		return nil, errors.New("must read smtp://user:password@host:587 or smtps://user:password@host:465")
-	}
-	s.host = parsed.Hostname()
-	port, auth := 587, gomail.SMTPAuthAutoDiscover
-	switch {
-	case parsed.Scheme == "smtps":
-		port, s.options = 465, append(s.options, gomail.WithSSL())
-	case parsed.Query().Get("tls") == "off" || s.host == "localhost" || net.ParseIP(s.host).IsLoopback():
-		auth, s.options = gomail.SMTPAuthPlainNoEnc, append(s.options, gomail.WithTLSPolicy(gomail.NoTLS))
-	default:
-		// A reset link is as good as a password, so it never travels in the clear by accident.
-		s.options = append(s.options, gomail.WithTLSPolicy(gomail.TLSMandatory))
-	}
-	if parsed.Port() != "" {
-		port, _ = strconv.Atoi(parsed.Port())
-	}
-	s.options = append(s.options, gomail.WithPort(port))
-	if password, set := parsed.User.Password(); set {
-		s.options = append(s.options, gomail.WithSMTPAuth(auth), gomail.WithUsername(parsed.User.Username()), gomail.WithPassword(password))
-	}
-	_, err = gomail.NewClient(s.host, s.options...)
 	return s, err
 }
 
 // Check connects and authenticates, and sends nothing.
 func (s *Sender) Check(ctx context.Context) error {
-	client, err := gomail.NewClient(s.host, s.options...)
-	if err == nil {
-		err = client.DialWithContext(ctx)
+	if s.server == nil {
+		return nil
 	}
-	if err != nil {
-		return err
-	}
-	return client.Close()
+	return s.server.send(ctx)
 }
 
 // Queue returns the work of sending what compose writes.
@@ -100,17 +70,17 @@ func (s *Sender) send(ctx context.Context, id, to, subject, body string) error {
 	}
 	letter.Subject(subject)
 	letter.SetGenHeader("Auto-Submitted", "auto-generated")
-	if s.host == "" {
+	if s.server == nil {
 		// Unencoded, so that a person can copy the link out of the file.
 		letter.SetBodyString(gomail.TypeTextPlain, body, gomail.WithPartEncoding(gomail.NoEncoding))
 		return s.write(id, letter)
 	}
 	letter.SetBodyString(gomail.TypeTextPlain, body)
-	client, err := gomail.NewClient(s.host, s.options...)
-	if err != nil {
-		return err
+	err := s.server.send(ctx, letter)
+	if letter.IsDelivered() {
+		// Only the goodbye can have failed, and a retry would send the letter twice.
+		return nil
 	}
-	err = client.DialAndSendWithContext(ctx, letter)
 	if refused, ok := errors.AsType[*gomail.SendError](err); ok && refused.ErrorCode() >= 500 {
 		return &jobs.Failure{Err: err, Permanent: true}
 	}
