@@ -2,23 +2,17 @@
 package webhook
 
 import (
-	"context"
 	"encoding/base64"
 	"encoding/json"
 	"errors"
-	"fmt"
-	"io"
 	"net/http"
 	"net/url"
-	"strconv"
 	"strings"
-	"time"
 
 	standard "github.com/standard-webhooks/standard-webhooks/libraries/go"
 
 	"github.com/sessionhub/sessionhub/internal/event"
 	"github.com/sessionhub/sessionhub/internal/instant"
-	"github.com/sessionhub/sessionhub/internal/jobs"
 	"github.com/sessionhub/sessionhub/internal/metrics"
 	"github.com/sessionhub/sessionhub/internal/refusal"
 	"github.com/sessionhub/sessionhub/internal/secret"
@@ -52,7 +46,7 @@ func New(urls []string, signingSecret string, m *metrics.Metrics) (s *Sender, er
 // Close drops idle connections.
 func (s *Sender) Close() { s.client.CloseIdleConnections() }
 
-// payload holds ids and no personal data, since a job may outlive an account.
+// payload names users by their ids alone, since a job may outlive an account.
 type payload struct {
 	Type      string       `json:"type"`
 	Timestamp instant.Time `json:"timestamp"`
@@ -143,55 +137,4 @@ func usersOf(tx *store.Tx, entry *store.Entry) ([]user, error) {
 		users[i] = user{id, external[id]}
 	}
 	return users, err
-}
-
-// Queues returns the work of posting: one queue an endpoint, so that a dead one delays no other.
-func (s *Sender) Queues() (queues []jobs.Queue) {
-	for _, address := range s.urls {
-		queues = append(queues, jobs.Queue{
-			Name: queueName(address), Workers: 8, Timeout: 20 * time.Second, Backoff: 5 * time.Second, GiveUp: 24 * time.Hour,
-			Work: func(ctx context.Context, job *store.Job) error {
-				err, result := s.post(ctx, address, job), "sent"
-				if err != nil {
-					result = "retry"
-				}
-				s.metrics.Deliveries.WithLabelValues("webhook", result).Inc()
-				return err
-			},
-		})
-	}
-	return queues
-}
-
-func (s *Sender) post(ctx context.Context, address string, job *store.Job) error {
-	var e envelope
-	if err := json.Unmarshal([]byte(job.Payload), &e); err != nil {
-		return &jobs.Failure{Err: err, Permanent: true}
-	}
-	now := time.Now()
-	signature, err := s.signer.Sign(e.ID, now, e.Body)
-	if err != nil {
-		return err
-	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, address, strings.NewReader(string(e.Body)))
-	if err != nil {
-		return err
-	}
-	request.Header.Set("Content-Type", "application/json")
-	request.Header.Set(standard.HeaderWebhookID, e.ID)
-	request.Header.Set(standard.HeaderWebhookTimestamp, strconv.FormatInt(now.Unix(), 10))
-	request.Header.Set(standard.HeaderWebhookSignature, signature)
-	response, err := s.client.Do(request)
-	if failure, ok := errors.AsType[*url.Error](err); ok {
-		return failure.Err
-	}
-	defer response.Body.Close()
-	_, _ = io.Copy(io.Discard, io.LimitReader(response.Body, 64<<10))
-	if response.StatusCode/100 == 2 {
-		return nil
-	}
-	return &jobs.Failure{
-		Err:       fmt.Errorf("the endpoint answered %d", response.StatusCode),
-		Permanent: response.StatusCode == http.StatusGone, After: jobs.RetryAfter(response.Header),
-	}
 }

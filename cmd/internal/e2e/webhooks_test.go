@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -79,4 +80,30 @@ func TestWebhookIsRetriedForADayAndOnRequest(t *testing.T) {
 		receive(t, "the attempt on request", b.calls).has("data.event_id", id)
 		eventually(t, "the failure is gone", func() bool { return len(c.b.admin("GET jobs/failing", nil).list("items")) == 0 })
 	})
+}
+
+func TestGoneEndpointIsLeftAloneUntilARetryWorks(t *testing.T) {
+	b, flags := newBackend(t)
+	c := embedded(t, flags...)
+	failed := func(externalID, why string) (job doc) {
+		c.a.admin("POST users", obj{"external_id": externalID}).is(201)
+		eventually(t, "a webhook has failed with: "+why, func() bool {
+			job = c.a.admin("GET jobs/failing?kind=webhook", nil).doc
+			return strings.Contains(job.str("items.0.error"), why)
+		})
+		return job
+	}
+	b.status.Store(410)
+	gone := failed("first", "the endpoint answered 410").has("items.0.next_try_at", nil)
+	receive(t, "the first webhook", b.calls)
+	b.status.Store(204)
+	if failed("second", "disabled"); len(b.calls) > 0 {
+		t.Fatal("a disabled endpoint was called")
+	}
+
+	c.a.admin("POST jobs/"+gone.str("items.0.id")+"/retry", nil).is(202)
+	receive(t, "the retry", b.calls).has("data.users.0.external_id", "first")
+	eventually(t, "the retry is done", func() bool { return len(c.a.admin("GET jobs/failing", nil).list("items")) < 2 })
+	c.advance(10 * time.Minute)
+	receive(t, "the webhook that was held", b.calls).has("data.users.0.external_id", "second")
 }
