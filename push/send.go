@@ -4,10 +4,12 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/sessionhub/sessionhub/internal/instant"
 	"github.com/sessionhub/sessionhub/internal/jobs"
+	"github.com/sessionhub/sessionhub/internal/plan"
 	"github.com/sessionhub/sessionhub/internal/refusal"
 	"github.com/sessionhub/sessionhub/internal/store"
 )
@@ -27,7 +29,16 @@ type pushJob struct {
 	Message   string `json:"message"`
 }
 
-var errNewOwner = &Rejection{Answer: "not sent: the device has signed in again since"}
+// Reasons why a push that had to wait is no longer sent.
+var (
+	errStale     = errors.New("not sent")
+	errNewOwner  = fmt.Errorf("%w: the device has signed in again since", errStale)
+	errSignedOut = fmt.Errorf("%w: the device has signed out or withdrawn its token since", errStale)
+	errRenewed   = fmt.Errorf("%w: the subscription has been renewed since", errStale)
+)
+
+// anyPlan finds an account expired only if it holds no plan at all, whatever the settings.
+var anyPlan = plan.Policy{Enforced: true, TrialPlan: plan.Free}
 
 // fit shortens text by its size in JSON, where one character can take six bytes.
 func fit(text string) string {
@@ -53,12 +64,13 @@ func (d *Dispatcher) queue(channel string) jobs.Queue {
 				return
 			}
 			record := store.Delivery{EventID: p.EventID, Channel: channel, State: store.Sent, At: d.config.Clock()}
-			if failure != nil {
-				if record.State, record.Error = store.Pending, jobs.Describe(failure); errors.Is(failure, errNewOwner) {
-					record.State = store.Unreachable
-				} else if final {
-					record.State = store.Failed
-				}
+			switch {
+			case errors.Is(failure, errStale):
+				record.State, record.Error = store.Unreachable, jobs.Describe(failure)
+			case failure != nil && final:
+				record.State, record.Error = store.Failed, jobs.Describe(failure)
+			case failure != nil:
+				record.State, record.Error = store.Pending, jobs.Describe(failure)
 			}
 			tx.RecordDeliveries(record, p.SessionID)
 		},
@@ -74,21 +86,41 @@ func (d *Dispatcher) deliver(ctx context.Context, job *store.Job) error {
 	if record, err := reader.Delivery(p.EventID, p.SessionID); err != nil || record.State == store.Acknowledged {
 		return err
 	}
-	owner, err := reader.PushTokenOwner(p.Token)
+	// This node's clock may be behind that of the node that saw a subscription end.
+	now := max(d.config.Clock(), job.CreatedAt)
+	if err := checkStillTrue(reader, &p, now); err != nil {
+		return &jobs.Failure{Err: err, Permanent: errors.Is(err, errStale)}
+	}
+	_, err := d.send(ctx, Message{Kind: p.Kind, Token: p.Token, Data: map[string]string{
+		"type": "logout", "event_id": p.EventID, "session_id": p.SessionID, "code": p.Code, "cause": p.Cause,
+		"message": p.Message, "receipt": d.receipt(p.EventID, p.SessionID, channelOf(p.Kind)),
+	}}, d.config.Visible)
+	if rejected, ok := errors.AsType[*Rejection](err); ok {
+		return &jobs.Failure{Err: err, Permanent: !rejected.Retry, After: rejected.After}
+	}
+	return err
+}
+
+func checkStillTrue(reader store.Reader, p *pushJob, now instant.Time) error {
+	switch owner, err := reader.PushTokenOwner(p.Token); {
+	case err != nil:
+		return err
+	case owner != "" && owner != p.SessionID:
+		// The text could show one person's ban to the next who uses the phone.
+		return errNewOwner
+	case p.Code != refusal.SubscriptionExpired:
+		return nil
+	case owner == "":
+		return errSignedOut
+	}
+	// A lock-out, unlike the end of a session, can be undone.
+	session, err := reader.Session(p.SessionID)
 	if err != nil {
 		return err
 	}
-	if owner != "" && owner != p.SessionID {
-		// The text could show one person's ban to the next who uses the phone.
-		err = errNewOwner
-	} else {
-		_, err = d.send(ctx, Message{Kind: p.Kind, Token: p.Token, Data: map[string]string{
-			"type": "logout", "event_id": p.EventID, "session_id": p.SessionID, "code": p.Code, "cause": p.Cause,
-			"message": p.Message, "receipt": d.receipt(p.EventID, p.SessionID, channelOf(p.Kind)),
-		}}, d.config.Visible)
-	}
-	if rejected, ok := errors.AsType[*Rejection](err); ok {
-		return &jobs.Failure{Err: err, Permanent: !rejected.Retry, After: rejected.After}
+	user, err := reader.User(session.UserID)
+	if err == nil && anyPlan.Judge(&user.Subscription, user.IsOperator(), now).State != plan.Expired {
+		return errRenewed
 	}
 	return err
 }

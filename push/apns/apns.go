@@ -14,6 +14,7 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -27,6 +28,7 @@ import (
 const (
 	// Apple refuses a provider token that is renewed within 20 minutes, or is older than 60.
 	tokenLifetime = 45 * time.Minute
+	renewalPause  = 20 * time.Minute
 	// Apple asks for this pause after a fault of its own.
 	serverFaultPause = 15 * time.Minute
 )
@@ -52,6 +54,8 @@ type Provider struct {
 	mu       sync.Mutex
 	token    string
 	signedAt instant.Time
+	// forcedAt is when Apple last called a token expired before its time.
+	forcedAt instant.Time
 }
 
 // New contacts nothing.
@@ -75,11 +79,17 @@ func New(config Config) (*Provider, error) {
 // Close drops idle connections.
 func (p *Provider) Close() { p.client.CloseIdleConnections() }
 
-// providerToken signs a new token only if the present one is old, or is the one that Apple refused.
+// providerToken signs a new token only if the present one is old, or is the one
+// that Apple refused. With a wrong clock Apple refuses every one, hence the pause.
 func (p *Provider) providerToken(refused string) (token string, err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if now := p.config.Clock(); p.token == refused || now.Sub(p.signedAt) > tokenLifetime {
+	now := p.config.Clock()
+	forced := refused != "" && p.token == refused && now.Sub(p.forcedAt).Abs() > renewalPause
+	if forced {
+		p.forcedAt = now
+	}
+	if forced || p.token == "" || now.Sub(p.signedAt).Abs() > tokenLifetime {
 		unsigned := jwt.NewWithClaims(jwt.SigningMethodES256, jwt.MapClaims{"iss": p.config.TeamID, "iat": now.Seconds()})
 		unsigned.Header["kid"] = p.config.KeyID
 		p.signedAt = now
@@ -120,7 +130,7 @@ func (p *Provider) request(ctx context.Context, m push.Message, token string) (*
 	if m.Kind == "apns_sandbox" {
 		endpoint = p.config.SandboxEndpoint
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, endpoint+"/3/device/"+m.Token, bytes.NewReader(body))
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, strings.TrimSuffix(endpoint, "/")+"/3/device/"+m.Token, bytes.NewReader(body))
 	if err != nil {
 		return nil, err
 	}
@@ -168,7 +178,7 @@ func (p *Provider) post(ctx context.Context, m push.Message, token string) (id, 
 	case status == http.StatusTooManyRequests:
 		rejected.Retry = true
 	case status >= http.StatusInternalServerError:
-		rejected.Retry, rejected.After = true, cmp.Or(rejected.After, serverFaultPause)
+		rejected.Retry, rejected.After = true, max(rejected.After, serverFaultPause)
 	}
 	return "", answer.Reason, rejected
 }

@@ -2,22 +2,16 @@
 package fcm
 
 import (
-	"cmp"
 	"context"
-	"encoding/json"
-	"errors"
-	"fmt"
 	"net/http"
 	"strconv"
-	"sync/atomic"
+	"strings"
 	"time"
 
 	firebase "firebase.google.com/go/v4"
 	"firebase.google.com/go/v4/errorutils"
 	"firebase.google.com/go/v4/messaging"
-	keys "github.com/golang-jwt/jwt/v5"
 	"golang.org/x/oauth2"
-	"golang.org/x/oauth2/jwt"
 	"google.golang.org/api/option"
 
 	"github.com/sessionhub/sessionhub/internal/jobs"
@@ -29,44 +23,26 @@ const requestTimeout = 10 * time.Second
 // Provider is a push.Provider.
 type Provider struct {
 	client    *messaging.Client
-	tokens    oauth2.TokenSource
+	account   *account
 	transport *http.Transport
 }
 
 // New takes a service account's JSON. It contacts nothing, and looks for no
 // other credentials. An empty endpoint is Google's.
 func New(ctx context.Context, serviceAccount []byte, endpoint string) (*Provider, error) {
-	var account struct {
-		ProjectID    string `json:"project_id"`
-		ClientEmail  string `json:"client_email"`
-		PrivateKey   string `json:"private_key"`
-		PrivateKeyID string `json:"private_key_id"`
-		TokenURI     string `json:"token_uri"`
+	transport := http.DefaultTransport.(*http.Transport).Clone()
+	transport.MaxIdleConnsPerHost = 64
+	account, err := readAccount(serviceAccount, transport)
+	if err != nil {
+		return nil, err
 	}
-	if json.Unmarshal(serviceAccount, &account) != nil || account.ProjectID == "" || account.ClientEmail == "" {
-		return nil, errors.New("must be a service account's JSON file, with project_id, client_email and private_key (not google-services.json)")
-	}
-	if _, err := keys.ParseRSAPrivateKeyFromPEM([]byte(account.PrivateKey)); err != nil {
-		return nil, fmt.Errorf("holds no usable private_key: %w", err)
-	}
-
-	p := &Provider{transport: http.DefaultTransport.(*http.Transport).Clone()}
-	p.transport.MaxIdleConnsPerHost = 64
-	ctx = context.WithValue(context.WithoutCancel(ctx), oauth2.HTTPClient, &http.Client{Transport: p.transport, Timeout: requestTimeout})
-	p.tokens = (&jwt.Config{
-		Email: account.ClientEmail, PrivateKey: []byte(account.PrivateKey), PrivateKeyID: account.PrivateKeyID,
-		TokenURL: cmp.Or(account.TokenURI, "https://oauth2.googleapis.com/token"),
-		Scopes:   []string{"https://www.googleapis.com/auth/firebase.messaging"},
-	}).TokenSource(ctx)
-
+	p := &Provider{account: account, transport: transport}
 	// The SDK sets no timeout of its own.
-	options := []option.ClientOption{option.WithHTTPClient(&http.Client{
-		Transport: &oauth2.Transport{Source: p.tokens, Base: watcher{p.transport}}, Timeout: requestTimeout,
-	})}
+	options := []option.ClientOption{option.WithHTTPClient(&http.Client{Transport: roundTripper(p.post), Timeout: requestTimeout})}
 	if endpoint != "" {
-		options = append(options, option.WithEndpoint(endpoint))
+		options = append(options, option.WithEndpoint(strings.TrimSuffix(endpoint, "/")))
 	}
-	app, err := firebase.NewApp(ctx, &firebase.Config{ProjectID: account.ProjectID}, options...)
+	app, err := firebase.NewApp(ctx, &firebase.Config{ProjectID: account.projectID}, options...)
 	if err == nil {
 		p.client, err = app.Messaging(ctx)
 	}
@@ -78,29 +54,25 @@ func (p *Provider) Close() { p.transport.CloseIdleConnections() }
 
 // Check proves the credentials, and sends nothing.
 func (p *Provider) Check() error {
-	_, err := p.tokens.Token()
-	if refused, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
-		if status := refused.Response.StatusCode; status != http.StatusTooManyRequests && status < http.StatusInternalServerError {
-			return &push.Rejection{Answer: fmt.Sprintf("Google refused the service account: %d %s", status, refused.Body), Credentials: true}
-		}
-	}
+	_, err := p.account.token(context.Background())
 	return err
 }
 
 // Send implements push.Provider.
 func (p *Provider) Send(ctx context.Context, m push.Message) (string, error) {
 	// Inside the SDK, wrong credentials would pass for a network fault and be retried.
-	if err := p.Check(); err != nil {
+	token, err := p.account.token(ctx)
+	if err != nil {
 		return "", err
 	}
-	var retryAfter atomic.Int64
-	id, err := p.client.Send(context.WithValue(ctx, retryAfterKey{}, &retryAfter), build(m))
+	this := &attempt{token: token}
+	id, err := p.client.Send(context.WithValue(ctx, attemptKey{}, this), build(m))
 	if err == nil {
 		return id, nil
 	}
 
 	// The SDK's classifiers don't see through a wrapped error.
-	rejected := &push.Rejection{Answer: err.Error(), After: time.Duration(retryAfter.Load())}
+	rejected := &push.Rejection{Answer: err.Error(), After: this.retryAfter}
 	status := 0
 	if response := errorutils.HTTPResponse(err); response != nil { //nolint:bodyclose // The SDK has closed it.
 		status = response.StatusCode
@@ -148,15 +120,26 @@ func build(m push.Message) *messaging.Message {
 	return message
 }
 
-type retryAfterKey struct{}
+// attempt passes through the SDK, in the context, to post.
+type attempt struct {
+	token *oauth2.Token
+	// retryAfter is noted here because the SDK loses it if the context ends while it waits.
+	retryAfter time.Duration
+}
 
-// watcher notes Retry-After, which the SDK loses if the context ends while it waits.
-type watcher struct{ base http.RoundTripper }
+type attemptKey struct{}
 
-func (w watcher) RoundTrip(request *http.Request) (*http.Response, error) {
-	response, err := w.base.RoundTrip(request)
-	if noted, ok := request.Context().Value(retryAfterKey{}).(*atomic.Int64); ok && err == nil {
-		noted.Store(int64(jobs.RetryAfter(response.Header)))
+func (p *Provider) post(request *http.Request) (*http.Response, error) {
+	this := request.Context().Value(attemptKey{}).(*attempt)
+	request = request.Clone(request.Context())
+	this.token.SetAuthHeader(request)
+	response, err := p.transport.RoundTrip(request)
+	if err == nil {
+		this.retryAfter = jobs.RetryAfter(response.Header)
 	}
 	return response, err
 }
+
+type roundTripper func(*http.Request) (*http.Response, error)
+
+func (f roundTripper) RoundTrip(request *http.Request) (*http.Response, error) { return f(request) }

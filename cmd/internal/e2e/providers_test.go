@@ -46,13 +46,20 @@ type providers struct {
 	accepted chan pushed
 	appleKey *ecdsa.PrivateKey
 	// frozen makes FCM hang until the request is abandoned.
-	frozen, revoked  atomic.Bool
+	frozen, revoked atomic.Bool
+	// tokensFrozen does the same to Google's token service, which then counts its callers.
+	tokensFrozen     atomic.Bool
+	tokenWaiters     atomic.Int32
 	appleConnections atomic.Int32
+	// appleClock, once a test sets it, is what Apple judges a provider token's age by.
+	appleClock atomic.Pointer[func() time.Time]
 
 	mu          sync.Mutex
 	script      map[string][]answer
 	attempts    map[string]int
 	appleTokens map[string]bool
+	// renewed holds when each connection's latest provider token was issued.
+	renewed map[string]time.Time
 }
 
 func writeFile(t *testing.T, name string, content []byte) string {
@@ -68,7 +75,7 @@ func pemKey(key any) []byte {
 func newProviders(t *testing.T) (*providers, []string) {
 	p := &providers{
 		t: t, accepted: make(chan pushed, 20_000), appleKey: must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader)),
-		script: map[string][]answer{}, attempts: map[string]int{}, appleTokens: map[string]bool{},
+		script: map[string][]answer{}, attempts: map[string]int{}, appleTokens: map[string]bool{}, renewed: map[string]time.Time{},
 	}
 	routes := http.NewServeMux()
 	routes.HandleFunc("POST /token", p.googleToken)
@@ -89,11 +96,11 @@ func newProviders(t *testing.T) (*providers, []string) {
 		t.Cleanup(apple[i].Close)
 	}
 	return p, []string{
-		"--fcm-endpoint=" + google.URL + "/v1",
+		"--fcm-endpoint=" + google.URL + "/v1/",
 		"--fcm-credentials=" + writeFile(t, "account.json", must(json.Marshal(obj{
 			"type": "service_account", "project_id": "demo", "client_email": "hub@demo.example", "private_key": string(pemKey(rsaKey())), "token_uri": google.URL + "/token",
 		}))),
-		"--apns-endpoint=" + apple[0].URL, "--apns-sandbox-endpoint=" + apple[1].URL,
+		"--apns-endpoint=" + apple[0].URL, "--apns-sandbox-endpoint=" + apple[1].URL + "/",
 		"--apns-key-file=" + writeFile(t, "key.p8", pemKey(p.appleKey)), "--apns-key-id=KEY1", "--apns-team-id=TEAM1", "--apns-topic=com.example.app",
 		"--apns-roots=" + writeFile(t, "roots.pem", pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: apple[0].Certificate().Raw})),
 	}
@@ -121,8 +128,13 @@ func (p *providers) scripted(token string) (next answer) {
 }
 
 func (p *providers) googleToken(w http.ResponseWriter, r *http.Request) {
-	claims := jwt.MapClaims{}
-	_, err := jwt.ParseWithClaims(r.FormValue("assertion"), claims, func(*jwt.Token) (any, error) { return &rsaKey().PublicKey, nil },
+	assertion, claims := r.FormValue("assertion"), jwt.MapClaims{}
+	if p.tokensFrozen.Load() {
+		p.tokenWaiters.Add(1)
+		<-r.Context().Done()
+		return
+	}
+	_, err := jwt.ParseWithClaims(assertion, claims, func(*jwt.Token) (any, error) { return &rsaKey().PublicKey, nil },
 		jwt.WithValidMethods([]string{"RS256"}), jwt.WithIssuer("hub@demo.example"), jwt.WithAudience("http://"+r.Host+"/token"))
 	if err != nil || p.revoked.Load() || claims["scope"] != "https://www.googleapis.com/auth/firebase.messaging" {
 		sendJSON(w, 400, obj{"error": "invalid_grant"})
@@ -189,22 +201,37 @@ func (p *providers) fcm(w http.ResponseWriter, r *http.Request) {
 
 var deviceToken = regexp.MustCompile(`^/3/device/([0-9a-f]+)$`)
 
+// judgeAge refuses a provider token of over an hour, and one that replaces a good one within 20 minutes.
+func (p *providers) judgeAge(bearer string, issued time.Time, connection string, next *answer) (refused bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	switch clock := p.appleClock.Load(); {
+	case next.reason == "ExpiredProviderToken", clock != nil && (*clock)().Sub(issued) > time.Hour:
+		*next, refused = answer{status: 403, reason: "ExpiredProviderToken"}, true
+		delete(p.renewed, connection)
+	case p.appleTokens[bearer]:
+	case issued.Sub(p.renewed[connection]) < 20*time.Minute:
+		*next, refused = answer{status: 429, reason: "TooManyProviderTokenUpdates"}, true
+	default:
+		p.renewed[connection] = issued
+	}
+	p.appleTokens[bearer] = true
+	return refused
+}
+
 func (p *providers) apns(via string, w http.ResponseWriter, r *http.Request) {
 	body, m := must(io.ReadAll(r.Body)), doc{t: p.t, what: "push"}
 	_ = json.Unmarshal(body, &m.value)
 	token := deviceToken.ReplaceAllString(r.URL.Path, "$1")
 	bearer := strings.TrimPrefix(r.Header.Get("authorization"), "bearer ")
 	parsed, err := jwt.Parse(bearer, func(*jwt.Token) (any, error) { return &p.appleKey.PublicKey, nil }, jwt.WithValidMethods([]string{"ES256"}), jwt.WithIssuer("TEAM1"))
-	p.mu.Lock()
-	p.appleTokens[bearer] = true
-	p.mu.Unlock()
-
 	next := p.scripted(token)
 	switch fault := appleFault(r.Header.Get, doc{value: m.at("aps")}); {
 	case r.ProtoMajor != 2 || r.Method != http.MethodPost:
 		next = answer{status: 405, reason: "MethodNotAllowed"}
 	case err != nil || parsed.Header["kid"] != "KEY1" || must(parsed.Claims.GetIssuedAt()) == nil || p.revoked.Load():
 		next = answer{status: 403, reason: "InvalidProviderToken"}
+	case p.judgeAge(bearer, must(parsed.Claims.GetIssuedAt()).Time, r.RemoteAddr, &next):
 	case token == r.URL.Path:
 		next = answer{status: 400, reason: "BadDeviceToken"}
 	case r.Header.Get("apns-topic") != "com.example.app":

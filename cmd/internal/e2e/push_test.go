@@ -131,6 +131,103 @@ func TestPushFollowsEveryWayOut(t *testing.T) {
 	})
 }
 
+func TestPushFollowsLimitsTimeoutsAndPasswordChanges(t *testing.T) {
+	withStandIn(t, func(t *testing.T) (*providers, []string) {
+		p, flags := newProviders(t)
+		return p, append(flags, "--max-sessions=2", "--idle-timeout=1h", "--remember-absolute-timeout=2h", "--remember-idle-timeout=2h")
+	}, func(t *testing.T, c *cluster, p *providers) {
+		told := func(s session, cause string) {
+			t.Helper()
+			got := receive(t, "the push for "+cause, p.accepted)
+			got.has("session_id", s.id, "code", "TOKEN_REVOKED", "cause", cause)
+			c.b.delivery(got.str("event_id"), s, got.via+" sent")
+		}
+		oldest := c.a.register(c.a.signUp("ada@example.com"), "fcm", "oldest")
+		c.advance(time.Minute)
+		second := c.a.register(c.a.another(oldest), "apns", "aa")
+		idle := c.b.register(c.b.another(oldest), "fcm", "idle")
+		told(oldest, "session_limit")
+
+		c.a.call("POST auth/password/change", idle.access, obj{"current_password": password, "new_password": "a new password", "keep_session": true}).is(204)
+		told(second, "password_changed")
+
+		remembered := c.a.register(c.a.another(oldest, obj{"remember_me": true}), "apns", "bb")
+		c.advance(90 * time.Minute)
+		told(idle, "idle_timeout")
+		c.advance(time.Hour)
+		told(remembered, "absolute_timeout")
+		p.idle(c)
+	})
+}
+
+func TestLatePushThatIsNoLongerTrueStaysUnsent(t *testing.T) {
+	withStandIn(t, func(t *testing.T) (*providers, []string) {
+		p, flags := newProviders(t)
+		return p, append(flags, saas)
+	}, func(t *testing.T, c *cluster, p *providers) {
+		phones, events := map[string]session{}, map[string]string{}
+		for _, token := range []string{"pays", "leaves", "handed-on", "stays-locked"} {
+			phones[token] = c.a.register(c.a.mint(), "fcm", token)
+			p.refuse(token, answer{status: 429, reason: "QUOTA_EXCEEDED"})
+			events[token] = c.a.act("subscription", phones[token], nil).str("event_id")
+		}
+		eventually(t, "every retry is scheduled", func() bool { return len(c.a.admin("GET jobs/failing?kind=push", nil).list("items")) == 4 })
+		c.a.act("subscription", phones["pays"], obj{"plan": "pro"})
+		c.a.call("POST auth/logout", phones["leaves"].access, nil).is(204)
+		c.a.register(c.a.mint(), "fcm", "handed-on")
+		eventually(t, "the sign-out has freed its token", func() bool { return c.a.pushProvider(phones["leaves"]) == "" })
+
+		c.advance(2 * time.Minute)
+		for _, token := range []string{"pays", "leaves", "handed-on"} {
+			c.b.delivery(events[token], phones[token], "fcm unreachable")
+		}
+		receive(t, "the push that is still true", p.accepted).has("session_id", phones["stays-locked"].id)
+		p.idle(c)
+	})
+}
+
+func TestApplesProviderTokenIsRenewedNeitherEarlyNorLate(t *testing.T) {
+	p, flags := newProviders(t)
+	c := embedded(t, flags...)
+	iphone := c.a.register(c.a.mint(), "apns", "aa")
+	test := func() *reply { return c.a.admin("POST sessions/"+iphone.id+"/test-push", nil) }
+	p.appleClock.Store(new(func() time.Time { return c.in(0) }))
+	for range 12 {
+		test().is(200, "answer", "apple-id")
+		c.advance(11 * time.Minute)
+	}
+	if p.tries("aa") != 12 {
+		t.Errorf("12 pushes took %d requests", p.tries("aa"))
+	}
+
+	// With the node's clock far behind, no new token helps.
+	p.appleClock.Store(new(func() time.Time { return c.in(2 * time.Hour) }))
+	for range 5 {
+		test().is(200, "answer", "403 ExpiredProviderToken")
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if len(p.appleTokens) > 4 {
+		t.Errorf("%d provider tokens, want three in two hours and one in vain", len(p.appleTokens))
+	}
+}
+
+func TestHangingTokenServiceHoldsUpNoShutdown(t *testing.T) {
+	p, flags := newProviders(t)
+	c := embedded(t, flags...)
+	p.tokensFrozen.Store(true)
+	user := c.a.mint()
+	for i := range 5 {
+		c.a.register(c.a.another(user), "fcm", fmt.Sprint("droid", i))
+	}
+	c.a.act("ban", user, nil)
+	eventually(t, "a worker waits for Google", func() bool { return p.tokenWaiters.Load() > 0 })
+	c.a.Stop()
+	if waited := p.tokenWaiters.Load(); waited == 5 {
+		t.Error("the node stopped only when each worker had waited in turn")
+	}
+}
+
 func TestProvidersRefusals(t *testing.T) {
 	withStandIn(t, newProviders, func(t *testing.T, c *cluster, p *providers) {
 		type outcome struct {
@@ -156,7 +253,7 @@ func TestProvidersRefusals(t *testing.T) {
 			{"apns", answer{status: 413, reason: "PayloadTooLarge"}, 0},
 			{"apns", answer{status: 429, reason: "TooManyRequests", retryAfter: "120"}, 2 * time.Minute},
 			{"apns", answer{status: 500, reason: "InternalServerError"}, 15 * time.Minute},
-			{"apns", answer{status: 503, reason: "Shutdown"}, 15 * time.Minute},
+			{"apns", answer{status: 503, reason: "Shutdown", retryAfter: "60"}, 15 * time.Minute},
 		}
 		user, phones, token := c.a.mint(), []session{}, func(i int) string { return fmt.Sprintf("%04x", i) }
 		for i, o := range outcomes {
