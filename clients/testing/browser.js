@@ -1,9 +1,8 @@
-import { once } from "node:events";
 import { existsSync } from "node:fs";
-import { createServer } from "node:http";
 import { delimiter, join } from "node:path";
 import { build } from "esbuild";
 import { chromium } from "playwright-core";
+import { listen } from "./listen.js";
 
 const executablePath = (process.env.PATH ?? "")
   .split(delimiter)
@@ -22,11 +21,9 @@ export function launch() {
 export async function servePage(script) {
   const stdin = { contents: script, resolveDir: join(import.meta.dirname, "../js/test") };
   const { outputFiles } = await build({ stdin, bundle: true, write: false, format: "iife" });
-  const server = createServer((request, response) => {
+  return listen((request, response) => {
     const isScript = request.url === "/page.js";
     response.setHeader("Content-Type", isScript ? "text/javascript" : "text/html");
     response.end(isScript ? outputFiles[0].text : '<div id="app"></div><script src="/page.js"></script>');
-  }).listen(0, "127.0.0.1");
-  await once(server, "listening");
-  return { url: `http://127.0.0.1:${server.address().port}`, close: () => server.close() };
+  });
 }

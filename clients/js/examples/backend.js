@@ -1,5 +1,5 @@
 import express from "express";
-import { Guard } from "sessionhub-client/server";
+import { Guard } from "sessionhub-client/guard";
 
 export function backend(hubUrl) {
   const guard = new Guard({ urls: [hubUrl] });

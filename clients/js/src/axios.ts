@@ -1,48 +1,52 @@
-import type { AxiosInstance, AxiosResponse, InternalAxiosRequestConfig } from "axios";
-import type { Credential, SessionClient } from "./client.js";
+import {
+  AxiosHeaders,
+  type AxiosInstance,
+  type AxiosResponse,
+  getAdapter,
+  type InternalAxiosRequestConfig,
+  isAxiosError,
+} from "axios";
+import type { SessionClient } from "./client.js";
 import { aboutSession, asRefusal, parseRefusal } from "./refusal.js";
+import type { Refusal } from "./types.js";
 
-interface Marked extends InternalAxiosRequestConfig {
-  sessionhub?: { credential?: Credential; retried?: boolean };
+async function refusalIn(response: AxiosResponse<unknown> | undefined): Promise<Refusal | undefined> {
+  if (!response || !aboutSession(response.status)) return;
+  const { data } = response;
+  if (data instanceof Blob) return parseRefusal(await data.text());
+  if (data instanceof ArrayBuffer || data instanceof Uint8Array) return parseRefusal(new TextDecoder().decode(data));
+  return typeof data === "string" ? parseRefusal(data) : asRefusal(data);
 }
 
-async function textOf(data: unknown): Promise<string> {
-  if (data instanceof Blob) return data.text();
-  return data instanceof ArrayBuffer || data instanceof Uint8Array ? new TextDecoder().decode(data) : String(data);
-}
+const isStream = (body: unknown): boolean => body instanceof ReadableStream || "pipe" in Object(body);
 
-/** Gives an axios instance the token, the refresh and the retry. Returns a function that undoes it. */
+/**
+ * Gives an axios instance the token, the refresh and the retry. Returns a function that undoes it.
+ * It wraps the adapter, so the app's interceptors run once, and can't redirect a request that has the token.
+ */
 export function attachSession(axios: AxiosInstance, client: SessionClient): () => void {
-  const sending = axios.interceptors.request.use(async (config: Marked) => {
-    const credential = await client.authorize(axios.getUri(config));
-    config.sessionhub = { ...config.sessionhub, credential };
-    if (credential) {
-      config.headers.set(credential.headers);
-      config.signal ??= client.signal;
-    }
-    return config;
+  const plain = axios.defaults.adapter;
+
+  const authorized = (config: InternalAxiosRequestConfig, added: Record<string, string>) => ({
+    ...config,
+    headers: new AxiosHeaders(config.headers).set(added),
+    signal:
+      config.signal instanceof AbortSignal
+        ? AbortSignal.any([config.signal, client.signal])
+        : (config.signal ?? client.signal),
   });
 
-  const retry = async (response: AxiosResponse | undefined): Promise<Marked | undefined> => {
-    const config: Marked | undefined = response?.config;
-    const { credential, retried = false } = config?.sessionhub ?? {};
-    if (!response || !config || !credential || !aboutSession(response.status)) return;
-    const refusal = asRefusal(response.data) ?? parseRefusal(await textOf(response.data));
-    if (await client.recover(credential, refusal, retried)) return { ...config, sessionhub: { retried: true } };
+  axios.defaults.adapter = async (config) => {
+    let sent: Promise<AxiosResponse> | undefined;
+    const { outcome } = await client.withSession(axios.getUri(config), async (added) => {
+      // A stream can be sent only once, so its first answer stands.
+      if (!sent || !isStream(config.data)) sent = getAdapter(plain, config)(added ? authorized(config, added) : config);
+      const response = await sent.catch((error: unknown) => (isAxiosError(error) ? error.response : undefined));
+      return { answer: { outcome: sent }, refusal: await refusalIn(response) };
+    });
+    return outcome;
   };
-  // With validateStatus, a refusal can arrive as a success.
-  const receiving = axios.interceptors.response.use(
-    async (response) => {
-      const again = await retry(response);
-      return again ? axios.request(again) : response;
-    },
-    async (error: { response?: AxiosResponse }) => {
-      const again = await retry(error.response);
-      return again ? axios.request(again) : Promise.reject(error);
-    },
-  );
   return () => {
-    axios.interceptors.request.eject(sending);
-    axios.interceptors.response.eject(receiving);
+    axios.defaults.adapter = plain;
   };
 }

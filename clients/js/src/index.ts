@@ -1,3 +1,12 @@
 export { SessionClient } from "./client.js";
 export { RefusalError } from "./refusal.js";
-export type { ClientOptions, Refusal, SessionState, SessionStorage, Subscription, Tokens, User } from "./types.js";
+export type {
+  ClientOptions,
+  Device,
+  KeyValueStorage,
+  Refusal,
+  SessionState,
+  Subscription,
+  Tokens,
+  User,
+} from "./types.js";

@@ -1,156 +1,192 @@
+import type { Api } from "./api.js";
+import { SessionKeeper } from "./keeper.js";
 import { asRefusal, RefusalError } from "./refusal.js";
-import { SessionKeeper } from "./session.js";
 import { type ServerMessage, SocketKeeper } from "./socket.js";
-import { backoff, isExpired, later, renewalTime } from "./timing.js";
+import { backoff, later, renewalTime } from "./timing.js";
 import type { ClientOptions, Refusal, SessionState, Subscription } from "./types.js";
+
+/** A fault in the app's callback must not stop a sign-out halfway. */
+function tell<T>(callback: ((news: T) => void) | undefined, news: T): void {
+  try {
+    callback?.(news);
+  } catch (error) {
+    (globalThis.reportError ?? console.error)(error);
+  }
+}
 
 /** Follows the saved session: derives the state, holds the socket, and does what is due. */
 export class Lifecycle {
-  readonly session: SessionKeeper;
+  readonly keeper: SessionKeeper;
   readonly listeners = new Set<(state: SessionState) => void>();
   state: SessionState = { status: "loading" };
   streams = new AbortController();
   #socket: SocketKeeper | undefined;
   #news: { subscription?: Subscription; pending?: { refusal: Refusal; at: number } } = {};
   #started: Promise<void> | undefined;
-  #stopped = new AbortController();
+  #running = new AbortController();
+  /** Between pagehide and pageshow. */
+  #putAway = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #failures = 0;
+  /** On the monotonic clock. */
   #notBefore = 0;
   /** In cookie mode, only the server can tell whether there is a session. */
-  #unasked: boolean;
+  #mustAsk: boolean;
 
-  constructor(private readonly options: ClientOptions) {
-    this.session = new SessionKeeper(options, () => this.update());
-    this.#unasked = options.cookie ?? false;
+  constructor(
+    private readonly options: ClientOptions,
+    private readonly api: Api,
+  ) {
+    this.keeper = new SessionKeeper(options, api, () => this.#update());
+    // In cookie mode a page opens with a refresh, and that is use.
+    this.#mustAsk = this.keeper.active = options.cookie ?? false;
   }
 
-  /** Nothing happens before this, so a client can be created while rendering on a server. */
-  start(): Promise<void> {
+  /** Starts, unless it has been stopped. Nothing happens before, so a client can be made while rendering on a server. */
+  async ready(): Promise<void> {
+    if (this.#running.signal.aborted) return;
     this.#started ??= this.#start();
-    return this.#started;
+    await this.#started;
+  }
+
+  start(): Promise<void> {
+    if (this.#running.signal.aborted) [this.#running, this.#started] = [new AbortController(), undefined];
+    return this.ready();
   }
 
   async #start(): Promise<void> {
+    const { keeper, api } = this;
     const Socket = this.options.WebSocket === undefined ? globalThis.WebSocket : this.options.WebSocket;
     if (Socket) {
-      this.#socket = new SocketKeeper(() => new Socket(`${this.session.url.replace(/^http/, "ws")}/api/v1/ws`), {
-        auth: () => this.#auth(),
+      this.#socket = new SocketKeeper(() => new Socket(`${api.base.replace(/^http/, "ws")}/ws`), {
+        auth: async () => {
+          await keeper.refreshIfExpired().catch(() => {});
+          return keeper.liveToken ? { token: keeper.liveToken, ...api.app } : undefined;
+        },
         received: (message) => this.#received(message),
-        rejected: (token) => this.session.refresh(token).catch(() => {}),
-        changed: () => this.update(),
+        outdated: (token) => void keeper.refresh(token).catch(() => {}),
+        changed: () => this.#update(),
       });
     }
-    this.session.vault.watch(() => void this.session.edit().catch(() => {}));
-    if (typeof window !== "undefined" && typeof document !== "undefined") {
-      const until = { signal: this.#stopped.signal };
-      const resume = (): void => void (document.visibilityState === "hidden" || this.resume());
-      window.addEventListener("online", () => void this.resume(), until);
-      window.addEventListener("pageshow", ({ persisted }) => persisted && resume(), until);
-      // An open socket would keep the page out of the back-forward cache.
-      window.addEventListener("pagehide", () => this.#socket?.stop(), until);
-      document.addEventListener("visibilitychange", resume, until);
-    }
-    await this.session.edit().catch(() => {});
+    keeper.tabs.watch(() => void keeper.load().catch(() => {}));
+    if (typeof window !== "undefined" && typeof document !== "undefined") this.#followPage();
+    await keeper.load().catch(() => {});
     const tended = this.#tend();
-    if (this.state.status === "loading" || (this.session.held && !this.session.held.accessToken)) await tended;
+    if (this.state.status === "loading" || (keeper.held && !keeper.held.accessToken)) await tended;
+  }
+
+  #followPage(): void {
+    const until = { signal: this.#running.signal };
+    const putAway = (): void => {
+      // An open socket would keep the page out of the back-forward cache.
+      this.#putAway = true;
+      this.#socket?.stop();
+    };
+    const bringBack = ({ persisted }: PageTransitionEvent): void => {
+      this.#putAway = false;
+      if (persisted) void this.resume();
+    };
+    window.addEventListener("pagehide", putAway, until);
+    window.addEventListener("pageshow", bringBack, until);
+    window.addEventListener("online", () => void this.resume(), until);
+    document.addEventListener("visibilitychange", () => void (document.hidden || this.resume()), until);
   }
 
   stop(): void {
-    this.#stopped.abort();
+    this.#running.abort();
     clearTimeout(this.#timer);
     this.#socket?.stop();
-    this.session.vault.close();
+    this.keeper.tabs.close();
   }
 
   async resume(): Promise<void> {
-    await this.start();
+    await this.ready();
     this.#socket?.probe();
     await this.#tend();
   }
 
-  /** The access token, refreshed first if it has expired and the server can be reached. */
-  async token(): Promise<string | undefined> {
-    const { held } = this.session;
-    if (held && (!held.accessToken || isExpired(held, this.session.now()))) {
-      await this.session.refresh(held.accessToken).catch(() => {});
-    }
-    return this.session.held?.accessToken;
-  }
-
-  async #auth(): Promise<{ token: string; platform: string; app_version?: string } | undefined> {
-    const token = await this.token();
-    const { held } = this.session;
-    if (!token || !held || isExpired(held, this.session.now())) return undefined;
-    return { token, platform: this.options.platform ?? "web", app_version: this.options.appVersion };
+  /** Notes a request of the app's, which can make a renewal worthwhile. */
+  noteUse(): void {
+    if (this.keeper.active) return;
+    this.keeper.active = true;
+    this.#update();
   }
 
   #received({ type, session_id, event_id, in_seconds = 0, ...fields }: ServerMessage): void {
     const refusal = asRefusal(fields);
     if (type === "logout" && refusal) {
-      this.session.refused(session_id ?? this.session.held?.id, refusal).catch(() => {});
+      this.keeper.refused(session_id ?? this.keeper.held?.id, refusal).catch(() => {});
     } else if (type === "logout_pending" && refusal) {
-      this.#news.pending = { refusal, at: this.session.now() + in_seconds * 1000 };
+      this.#news.pending = { refusal, at: this.keeper.now() + in_seconds * 1000 };
     } else if (type === "subscription") {
       this.#news.subscription = fields as Subscription;
     } else if (type === "notify") {
-      this.options.onNotify?.(fields.data);
+      tell(this.options.onNotify, fields.data);
     }
-    this.update();
+    this.#update();
   }
 
   async #tend(): Promise<void> {
-    const { session } = this;
+    const { keeper } = this;
+    let pause = 0;
     try {
-      const { session: held, goodbyes } = await session.edit();
-      if (goodbyes.length > 0) await session.sayGoodbyes();
-      const now = session.now();
-      const due = held && (!held.accessToken || held.locked || isExpired(held, now));
-      if (due || this.#unasked || (held && now >= (renewalTime(held, session.active) ?? Infinity))) {
-        // Opening the page is use.
-        session.active ||= this.#unasked;
-        await session.refresh(held?.accessToken);
-      }
-      this.#failures = session.held?.locked ? this.#failures + 1 : 0;
-      this.#notBefore = session.held?.locked ? Date.now() + backoff(this.#failures) : 0;
+      if ((await keeper.load()).goodbyes.length > 0) await keeper.sayGoodbyes();
+      const { held } = keeper;
+      const due = held
+        ? held.locked || !keeper.liveToken || keeper.now() >= renewalTime(held, keeper.active)
+        : this.#mustAsk;
+      if (due) await keeper.refresh(held?.accessToken);
+      this.#mustAsk = false;
+      if (keeper.held?.locked) pause = backoff(++this.#failures);
+      else this.#failures = 0;
     } catch (error) {
-      const asked = error instanceof RefusalError ? error.retryAfterSeconds * 1000 : 0;
-      this.#notBefore = Date.now() + asked + backoff(this.#failures++);
+      pause = backoff(this.#failures++) + (error instanceof RefusalError ? error.retryAfterSeconds * 1000 : 0);
     }
-    this.#unasked = false;
-    this.update();
+    this.#notBefore = performance.now() + pause;
+    this.#update();
   }
 
   /** Brings the state, the socket and the timer in line with what is saved. */
-  update(): void {
-    if (this.#stopped.signal.aborted) return;
-    const [before, { held, saved, active }] = [this.state, this.session];
+  #update(): void {
+    if (this.#running.signal.aborted) return;
+    const [before, { held, saved }] = [this.state, this.keeper];
+    if (held) this.#mustAsk = false;
     const replaced = "sessionId" in before && before.sessionId !== held?.id;
-    if (replaced) this.#news = {};
+    if (replaced || held?.locked) this.#news = {};
     const state = this.#derive();
     const differs = JSON.stringify(state) !== JSON.stringify(before);
     if (differs) this.state = state;
 
     if (replaced || (before.status === "signed_in" && state.status === "locked")) {
-      this.streams.abort("refusal" in state && state.refusal ? new RefusalError(state.refusal, 401) : undefined);
+      const { streams } = this;
       this.streams = new AbortController();
+      streams.abort("refusal" in state && state.refusal ? new RefusalError(state.refusal, 401) : undefined);
       this.#socket?.stop();
     }
-    if (state.status === "signed_in") this.#socket?.want(held?.accessToken);
+    if (state.status === "signed_in" && !this.#putAway) this.#socket?.want(held?.accessToken);
+    this.#schedule();
 
+    if (replaced) tell(this.options.onSignedOut, saved?.ended);
+    if (differs) for (const listener of this.listeners) tell(listener, this.state);
+  }
+
+  #schedule(): void {
+    const { held, saved, active, now } = this.keeper;
     clearTimeout(this.#timer);
-    const urgent = !saved || saved.goodbyes.length > 0 || (held && (held.locked || !held.accessToken));
-    const wait = urgent ? 0 : ((held && renewalTime(held, active)) ?? Infinity) - this.session.now();
-    if (wait < Infinity) this.#timer = later(Math.max(wait, this.#notBefore - Date.now(), 50), () => void this.#tend());
-
-    if (replaced) this.options.onSignedOut?.(saved?.ended);
-    if (differs) for (const listener of this.listeners) listener(this.state);
+    const urgent = !saved || saved.goodbyes.length > 0 || (held ? held.locked || !held.accessToken : this.#mustAsk);
+    const wait = urgent ? 0 : held ? renewalTime(held, active) - now() : Infinity;
+    if (wait === Infinity) return;
+    this.#timer = later(Math.max(wait, this.#notBefore - performance.now(), 50), () => void this.#tend());
   }
 
   #derive(): SessionState {
-    const { held, saved } = this.session;
-    if (!saved || (!held && this.#unasked)) return { status: "loading" };
-    if (!held) return { status: "signed_out", refusal: saved.ended };
+    const { held, saved } = this.keeper;
+    if (!saved) return { status: "loading" };
+    if (!held) {
+      // A sign-out that the server has yet to hear leaves no doubt.
+      const unknown = this.#mustAsk && this.state.status === "loading" && saved.goodbyes.length === 0;
+      return unknown ? { status: "loading" } : { status: "signed_out", refusal: saved.ended };
+    }
     const { user, id: sessionId, locked: refusal } = held;
     if (refusal) return { status: "locked", user, sessionId, refusal };
     return { status: "signed_in", user, sessionId, connected: this.#socket?.connected ?? false, ...this.#news };

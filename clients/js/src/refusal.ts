@@ -33,11 +33,3 @@ export const endsSession = ({ code }: Refusal): boolean => code === "TOKEN_REVOK
 
 export const locksSession = ({ code }: Refusal): boolean =>
   code === "SUBSCRIPTION_EXPIRED" || code === "APP_UPDATE_REQUIRED";
-
-/** Returns the JSON of a good answer, and throws for any other. */
-export async function readAnswer<T>(response: Response): Promise<T> {
-  const text = await response.text();
-  if (response.ok) return (text ? JSON.parse(text) : undefined) as T;
-  const refusal = parseRefusal(text) ?? { code: "UNAVAILABLE", message: `The server answered ${response.status}.` };
-  throw new RefusalError(refusal, response.status, Number(response.headers.get("Retry-After")) || 0);
-}

@@ -13,8 +13,8 @@ export interface SocketOwner {
   /** The auth message, with a token that has not expired; or nothing, for now. */
   auth(): Promise<{ token: string } | undefined>;
   received(message: ServerMessage): void;
-  /** The server closed the socket over this token. */
-  rejected(token: string): Promise<unknown>;
+  /** The server wants another token than this one. */
+  outdated(token: string): void;
   changed(): void;
 }
 
@@ -92,21 +92,25 @@ export class SocketKeeper {
     if (epoch !== this.#epoch) return;
     if (!auth) return this.#reconnect();
 
-    const socket = this.open();
-    this.#socket = socket;
+    try {
+      this.#socket = this.open();
+    } catch {
+      return this.#reconnect();
+    }
+    const socket = this.#socket;
     this.#after(ANSWER_MS, () => this.#reconnect());
     socket.onerror = () => {};
     socket.onopen = () => {
       if (epoch === this.#epoch) void this.#authenticate();
     };
     socket.onmessage = ({ data }) => {
-      if (epoch === this.#epoch) this.#receive(JSON.parse(String(data)) as ServerMessage);
+      if (epoch === this.#epoch) this.#receive(data);
     };
     socket.onclose = ({ code }) => {
       if (epoch !== this.#epoch) return;
       this.#reconnect();
       // After 4400 to 4499, the refresh's refusal stops the socket for good.
-      if (code === 4001 || (code >= 4400 && code < 4500)) void this.owner.rejected(this.#token);
+      if (code === 4001 || (code >= 4400 && code < 4500)) this.owner.outdated(this.#token);
     };
   }
 
@@ -122,12 +126,18 @@ export class SocketKeeper {
     if (this.#socket?.readyState === 1) this.#socket.send(JSON.stringify(message));
   }
 
-  #receive(message: ServerMessage): void {
+  #receive(frame: unknown): void {
+    let message: ServerMessage;
+    try {
+      message = { ...JSON.parse(String(frame)) };
+    } catch {
+      return;
+    }
     if (message.type === "ready") this.#silenceMs = (message.heartbeat_seconds ?? 25) * 2000 + 1000;
     this.#after(this.#silenceMs, () => this.#reconnect());
     if (message.type === "ping") this.#send({ type: "pong" });
     if (message.type === "logout" && message.event_id) this.#send({ type: "ack", event_id: message.event_id });
-    if (message.type === "refresh") void this.owner.rejected(this.#token);
+    if (message.type === "refresh") this.owner.outdated(this.#token);
     if (message.type === "ready") {
       this.#failures = 0;
       this.connected = true;

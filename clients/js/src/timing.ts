@@ -1,7 +1,7 @@
 import type { Held } from "./vault.js";
 
 const RENEW_AT = 0.8;
-const MAX_BACKOFF_MS = 30_000;
+export const MAX_BACKOFF_MS = 30_000;
 
 /** Jittered, so that a crowd of clients doesn't return at once. */
 export function backoff(failures: number): number {
@@ -21,14 +21,9 @@ export const endOf = (held: Held): number => held.receivedAt + held.lifetime;
 export const isExpired = (held: Held, now: number): boolean => now >= endOf(held) || now < held.receivedAt - 1000;
 
 /**
- * When to renew. A token that ends with its session can't be bettered, unless
+ * When to renew, if ever. A token that ends with its session can't be bettered, unless
  * it came from a background refresh and the user has been active since.
  */
-export function renewalTime(held: Held, active: boolean): number | undefined {
-  return held.capped && !(held.background && active) ? undefined : held.receivedAt + held.lifetime * RENEW_AT;
-}
-
-/** `randomUUID` is missing on pages that are not served over https. */
-export function randomId(): string {
-  return Array.from(crypto.getRandomValues(new Uint8Array(16)), (byte) => byte.toString(16).padStart(2, "0")).join("");
+export function renewalTime(held: Held, active: boolean): number {
+  return held.capped && !(held.background && active) ? Infinity : held.receivedAt + held.lifetime * RENEW_AT;
 }

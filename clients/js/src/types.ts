@@ -34,6 +34,14 @@ export interface Subscription {
   renewal_url: string;
 }
 
+/** What your backend passes on to the server when it mints a session. */
+export interface Device {
+  install_id: string;
+  platform: string;
+  app_version?: string;
+  device_name?: string;
+}
+
 /** The server's answer to a sign-in. */
 export interface Tokens {
   access_token: string;
@@ -45,7 +53,7 @@ export interface Tokens {
 }
 
 export type SessionState =
-  /** The storage has not been read yet, or can't be. */
+  /** The storage has not been read yet or can't be; or, in cookie mode, the server has yet to answer. */
   | { status: "loading" }
   /** `refusal` is absent if the user signed out by themselves. */
   | { status: "signed_out"; refusal?: Refusal }
@@ -63,7 +71,7 @@ export type SessionState =
   | { status: "locked"; user: User; sessionId: string; refusal: Refusal };
 
 /** `localStorage` fits, and so do asynchronous stores. Throw if it can't be read. */
-export interface SessionStorage {
+export interface KeyValueStorage {
   getItem(key: string): string | null | Promise<string | null>;
   setItem(key: string, value: string): void | Promise<void>;
 }
@@ -76,7 +84,7 @@ export interface ClientOptions {
   /** Keep the refresh token in an HttpOnly cookie, and no token in storage. */
   cookie?: boolean;
   /** Default: `localStorage`, or memory where there is none. */
-  storage?: SessionStorage;
+  storage?: KeyValueStorage;
   appVersion?: string;
   /** Default: `web`. */
   platform?: string;
@@ -89,6 +97,8 @@ export interface ClientOptions {
   onNotify?: (data: unknown) => void;
   /** Default: the global one. With `null`, no socket is held. */
   WebSocket?: (new (url: string) => WebSocket) | null;
+  /** Default: the global one. */
   fetch?: typeof fetch;
+  /** The clock, in milliseconds. Default: `Date.now`. */
   now?: () => number;
 }

@@ -1,5 +1,6 @@
-import { randomId } from "./timing.js";
-import type { Refusal, SessionStorage, User } from "./types.js";
+import { serial } from "./serial.js";
+import type { SharedToken, Tabs } from "./tabs.js";
+import type { ClientOptions, KeyValueStorage, Refusal, User } from "./types.js";
 
 export interface Held {
   id: string;
@@ -19,21 +20,18 @@ export interface Saved {
   session?: Held;
   /** Saved before a refresh is sent, and kept until one is answered. */
   attemptId?: string;
-  /** Sessions whose end the server has yet to hear of. */
-  goodbyes: { session_id: string; refresh_token?: string }[];
+  /** Logouts that the server has yet to hear. One without an id is for whichever session the cookies hold. */
+  goodbyes: { session_id?: string; refresh_token?: string }[];
   /** Why the last session ended, for the other tabs. */
   ended?: Refusal;
 }
 
-interface Shared {
-  receivedAt: number;
-  accessToken: string;
+/** `randomUUID` is missing on pages that are not served over https. */
+export function randomId(): string {
+  return Array.from(crypto.getRandomValues(new Uint8Array(16)), (byte) => byte.toString(16).padStart(2, "0")).join("");
 }
 
-/** A browser hands a write on to its other tabs a little later than it hands on a lock. */
-const SETTLE_MS = 60;
-
-function defaultStorage(): SessionStorage {
+function defaultStorage(): KeyValueStorage {
   try {
     if (typeof window !== "undefined" && window.localStorage) return window.localStorage;
   } catch {
@@ -43,92 +41,60 @@ function defaultStorage(): SessionStorage {
   return { getItem: (key) => items.get(key) ?? null, setItem: (key, value) => void items.set(key, value) };
 }
 
-/** Runs jobs one after another. */
-function serial(): <T>(job: () => Promise<T>) => Promise<T> {
-  let last: Promise<unknown> = Promise.resolve();
-  return (job) => {
-    const result = last.then(job);
-    last = result.catch(() => {});
-    return result;
-  };
-}
-
-/** What is saved, and how the tabs of one origin share it. */
+/** Reads and writes what is saved. */
 export class Vault {
   readonly #edits = serial();
-  readonly #turns = serial();
-  #storage: SessionStorage | undefined;
-  #channel: BroadcastChannel | undefined;
-  /** In cookie mode the access token lives in memory, and passes from tab to tab. */
-  #shared: Shared | undefined;
+  #storage: KeyValueStorage | undefined;
+  #installId: string | undefined;
+  #lastText: string | null = null;
+  #token: SharedToken | undefined;
 
   constructor(
     private readonly key: string,
-    private readonly cookie: boolean,
-    storage: SessionStorage | undefined,
-  ) {
-    this.#storage = storage;
-  }
+    private readonly options: ClientOptions,
+    private readonly tabs: Tabs,
+  ) {}
 
-  /** Calls back when another tab has saved something. */
-  watch(changed: () => void): void {
-    if (typeof window === "undefined" || typeof BroadcastChannel === "undefined") return;
-    this.#channel = new BroadcastChannel(this.key);
-    this.#channel.onmessage = ({ data }: MessageEvent<Shared | undefined>) => {
-      this.#shared = data ?? this.#shared;
-      changed();
-      setTimeout(changed, SETTLE_MS);
-    };
-  }
-
-  close(): void {
-    this.#channel?.close();
-    this.#channel = undefined;
-  }
-
-  /** Reads, lets `change` edit, and writes if that changed anything. */
-  edit(change: (saved: Saved) => void = () => {}): Promise<Saved> {
+  /** Reads, lets `change` edit, and writes only if that changed anything. */
+  edit(change: (saved: Saved) => void): Promise<Saved> {
     return this.#edits(async () => {
-      this.#storage ??= defaultStorage();
-      const before = await this.#storage.getItem(this.key);
-      const saved = parse(before);
-      if (this.cookie && saved.session && saved.session.receivedAt === this.#shared?.receivedAt) {
-        saved.session.accessToken = this.#shared.accessToken;
+      const { cookie, storage } = this.options;
+      this.#storage ??= storage ?? defaultStorage();
+      // Browsers clear script storage and keep cookies, so there an empty storage is no sign-out.
+      const saved = this.#parse((await this.#storage.getItem(this.key)) ?? (cookie ? this.#lastText : null));
+      const { session } = saved;
+      if (cookie && session) {
+        const known = [this.#token, this.tabs.offered].find((token) => token?.receivedAt === session.receivedAt);
+        session.accessToken = known?.accessToken;
       }
+      const before = this.#encode(saved);
       change(saved);
+      const after = this.#encode(saved);
+      if (after !== before) await this.#storage.setItem(this.key, after);
 
       const { accessToken, receivedAt = 0 } = saved.session ?? {};
-      if (this.cookie && accessToken) this.#shared = { accessToken, receivedAt };
-      const after = JSON.stringify(saved, (name, value) => (this.cookie && name === "accessToken" ? undefined : value));
-      if (after !== before) {
-        await this.#storage.setItem(this.key, after);
-        this.#channel?.postMessage(this.#shared);
-      }
+      this.#token = cookie && accessToken ? { accessToken, receivedAt } : undefined;
+      this.#lastText = after;
+      if (after !== before) this.tabs.announce(this.#token);
       return saved;
     });
   }
 
-  /** Login, logout and refresh take turns, across tabs: in cookie mode each overwrites the same cookies. */
-  inTurn<T>(job: () => Promise<T>): Promise<T> {
-    const locks = typeof window === "undefined" ? undefined : navigator.locks;
-    if (!locks) return this.#turns(job);
-    return new Promise((resolve, reject) => {
-      locks
-        .request(this.key, async () => {
-          await job().then(resolve, reject);
-          await new Promise((settled) => setTimeout(settled, SETTLE_MS));
-        })
-        .catch(reject);
-    });
+  #encode(saved: Saved): string {
+    const { session } = saved;
+    return JSON.stringify(
+      this.options.cookie && session ? { ...saved, session: { ...session, accessToken: undefined } } : saved,
+    );
   }
-}
 
-function parse(text: string | null): Saved {
-  try {
-    const saved = JSON.parse(text ?? "") as Saved;
-    if (saved.installId && Array.isArray(saved.goodbyes)) return saved;
-  } catch {
-    // Nothing is saved, or nothing that can be used.
+  #parse(text: string | null): Saved {
+    try {
+      const saved = JSON.parse(text ?? "") as Saved;
+      if (saved.installId && Array.isArray(saved.goodbyes)) return saved;
+    } catch {
+      // Nothing is saved, or nothing that can be used.
+    }
+    this.#installId ??= randomId();
+    return { installId: this.#installId, goodbyes: [] };
   }
-  return { installId: randomId(), goodbyes: [] };
 }

@@ -1,23 +1,24 @@
 import { execFileSync } from "node:child_process";
-import { once } from "node:events";
 import { copyFileSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import axios from "axios";
 import { createElement } from "react";
 import { renderToString } from "react-dom/server";
 import { SessionClient } from "sessionhub-client";
-import { Guard } from "sessionhub-client/server";
+import { attachSession } from "sessionhub-client/axios";
+import { Guard } from "sessionhub-client/guard";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { password, startHub } from "../../testing/hub.js";
+import { listen } from "../../testing/listen.js";
 import { apiClient, Greeting } from "../examples/adapters.js";
 import { backend } from "../examples/backend.js";
 
 let hub, app, appUrl;
 beforeAll(async () => {
   hub = await startHub();
-  app = backend(hub.url).listen(0, "127.0.0.1");
-  await once(app, "listening");
-  appUrl = `http://127.0.0.1:${app.address().port}`;
+  app = await listen(backend(hub.url));
+  appUrl = app.url;
 });
 afterAll(() => Promise.all([hub.close(), app.close()]));
 
@@ -54,6 +55,29 @@ test("axios refreshes, meets the backend's demands, and signs out", async () => 
   await api.get("/notes", { validateStatus: null, responseType: "arraybuffer" });
   expect(client.state).toMatchObject({ status: "signed_out", refusal: { cause: "banned" } });
   client.close();
+});
+
+test("axios retries below the app's interceptors, which run once and can't send the token astray", async () => {
+  const client = new SessionClient({ url: hub.url, WebSocket: null });
+  const { id } = await client.signUp("interceptors@example.com", password);
+  const api = axios.create({ baseURL: hub.url });
+  api.interceptors.request.use((config) => (config.url === "/notes" ? { ...config, baseURL: appUrl } : config));
+  const detach = attachSession(api, client);
+  api.interceptors.response.use((response) => response.data);
+
+  await hub.admin("PUT", `/users/${id}/permissions`, { mode: "refresh", roles: ["editor"] });
+  expect(await api.patch("/api/v1/me", { name: "Ada" })).toMatchObject({ name: "Ada", roles: ["editor"] });
+  await expect(api.get("/notes")).rejects.toMatchObject({ response: { data: { code: "AUTH_REQUIRED" } } });
+  detach();
+  await expect(api.get("/api/v1/me")).rejects.toMatchObject({ response: { data: { code: "AUTH_REQUIRED" } } });
+  client.close();
+});
+
+test("a misspelt demand lets nobody in", async () => {
+  const guard = new Guard({ urls: [hub.url] });
+  expect(() => guard.express({ role: "editor" })).toThrow('"role"');
+  expect(() => guard.protect({ role: "editor" }, () => new Response())).toThrow('"role"');
+  await expect(guard.check(new Request(appUrl, bearing(await mint())), { role: "editor" })).rejects.toThrow('"role"');
 });
 
 test("a Fetch-style handler skips what is no node, and never fails open", async () => {

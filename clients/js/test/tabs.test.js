@@ -9,7 +9,12 @@ const script = `
   import { Greeting } from "../examples/adapters.js";
   const query = new URLSearchParams(location.search);
   window.signOuts = 0;
-  window.hub = new SessionClient({ url: query.get("url"), cookie: query.has("cookie"), onSignedOut: () => signOuts++ });
+  window.hub = new SessionClient({
+    url: query.get("url"),
+    cookie: query.has("cookie"),
+    storage: query.has("apart") ? sessionStorage : undefined,
+    onSignedOut: () => signOuts++,
+  });
   createRoot(document.getElementById("app")).render(createElement(Greeting, { hub }));
 `;
 
@@ -86,5 +91,88 @@ describe.skipIf(noBrowser).each(["storage", "cookie"])("tabs in %s mode", (mode)
     await expect.poll(async () => (await server.admin("GET", `/users/${user.id}/sessions`)).items).toEqual([]);
     await showing([tab], "signed_out");
     await context.close();
+  });
+
+  test("a page that is put away drops its socket, and hears of a ban when it is back", async () => {
+    const { context, tabs, user } = await signedInTabs();
+    const [tab, ...others] = tabs;
+    await Promise.all(others.map((other) => other.close()));
+    // Playwright turns the back-forward cache off, so the test sends its events.
+    const send = (type) =>
+      tab.evaluate((name) => dispatchEvent(new PageTransitionEvent(name, { persisted: true })), type);
+    await tab.evaluate(() => {
+      window.opened = 0;
+      const { set } = Object.getOwnPropertyDescriptor(WebSocket.prototype, "onopen");
+      Object.defineProperty(WebSocket.prototype, "onopen", {
+        set(handler) {
+          opened++;
+          set.call(this, handler);
+        },
+      });
+    });
+    await send("pagehide");
+    await tab.evaluate(() => hub.call("GET", "/me"));
+    expect(await tab.evaluate(() => [opened, hub.state.connected])).toEqual([0, false]);
+    await send("pageshow");
+    await all([tab], () => hub.state.connected);
+
+    await send("pagehide");
+    await server.admin("POST", `/users/${user.id}/ban`, { reason: "spam" });
+    await send("pageshow");
+    await showing([tab], "banned (spam)");
+    await context.close();
+  });
+
+  if (mode !== "cookie") return;
+
+  describe("with nothing but cookies", () => {
+    async function reloadedInAnOutage() {
+      const { context, tabs, user } = await signedInTabs();
+      const [tab, ...others] = tabs;
+      await Promise.all(others.map((other) => other.close()));
+      await tab.evaluate(() => localStorage.clear());
+      await tab.route("**/api/v1/**", (route) => route.abort());
+      await tab.reload();
+      return { context, tab, user, status: (await tab.evaluate(() => hub.start())).status };
+    }
+
+    test("an outage is not a sign-out", async () => {
+      const { context, tab, user, status } = await reloadedInAnOutage();
+      expect(status).toBe("loading");
+      await tab.unrouteAll();
+      await showing([tab], `Hello, ${user.email}`);
+      await context.close();
+    });
+
+    test("a sign-out during an outage holds", async () => {
+      const { context, tab, user } = await reloadedInAnOutage();
+      await tab.evaluate(() => hub.logout());
+      await showing([tab], "signed_out");
+      await tab.unrouteAll();
+      await expect.poll(async () => (await server.admin("GET", `/users/${user.id}/sessions`)).items).toEqual([]);
+      await context.close();
+    });
+
+    test("an open page outlives the clearing of its storage", async () => {
+      const { context, tabs } = await signedInTabs();
+      await tabs[0].evaluate(() => localStorage.clear());
+      await tabs[0].evaluate(() => hub.resume());
+      expect(await tabs[0].evaluate(() => [hub.state.status, signOuts])).toEqual(["signed_in", 0]);
+      await context.close();
+    });
+
+    test("tabs that share no storage don't take each other's tokens away", async () => {
+      const { context, tabs } = await signedInTabs();
+      await Promise.all(tabs.map((tab) => tab.goto("about:blank")));
+      let refreshes = 0;
+      context.on("request", (request) => (refreshes += request.url().endsWith("/refresh")));
+      for (const tab of tabs) {
+        await tab.goto(`${site.url}/?cookie&apart&url=${server.url}`);
+        await all([tab], () => hub.state.connected);
+      }
+      for (const tab of tabs) await tab.evaluate(() => hub.call("GET", "/me"));
+      expect(refreshes).toBe(tabs.length);
+      await context.close();
+    });
   });
 });

@@ -46,7 +46,7 @@ export function useLoad<T>(client: SessionClient, path: string, pollMs = 0): Loa
       .call<T>("GET", path)
       .then(
         (data) => wanted && setResult({ path, data }),
-        (error) => wanted && setResult({ path, error: explain(error) }),
+        (error) => wanted && setResult((last) => ({ ...(last.path === path && last), path, error: explain(error) })),
       )
       .then(() => wanted && pollMs && poll());
     return () => {

@@ -1,89 +1,35 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import axe from "axe-core";
-import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
-import { launch, noBrowser } from "../../testing/browser.js";
-import { password, startHub } from "../../testing/hub.js";
-
-const markup = "<img src=x onerror=alert(1)>";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { noBrowser } from "../../testing/browser.js";
+import { password } from "../../testing/hub.js";
+import { card, confirm, follow, markup, press, shows, startSite, submit } from "./driver.js";
 
 describe.skipIf(noBrowser)("the pages", () => {
-  let browser, hub, context, operator;
-  const problems = [];
-
-  async function open(path, where = context) {
-    const page = await where.newPage();
-    page.on("pageerror", (error) => problems.push(error.message));
-    page.on("console", (message) => /Content Security Policy/.test(message.text()) && problems.push(message.text()));
-    page.on("request", (request) => request.url().startsWith(hub.url) || problems.push(request.url()));
-    await page.goto(hub.url + path);
-    return page;
-  }
-  const press = (scope, name) => scope.getByRole("button", { name, exact: true }).click();
-  const shows = (scope, text) => scope.getByText(text).first().waitFor();
-  async function submit(scope, name, fields = {}) {
-    for (const [label, value] of Object.entries(fields)) await scope.getByLabel(label).fill(value);
-    await press(scope, name);
-  }
-  async function confirm(page, name, fields, scope = page) {
-    await press(scope, name);
-    await submit(page.getByRole("dialog"), name, fields);
-    await page.locator("dialog").waitFor({ state: "detached" });
-  }
-  /** Checks a page in light at desktop width, and in dark at phone width. SCREENSHOTS names a folder for pictures. */
-  async function inspect(page, name) {
-    await page.evaluate(axe.source);
-    for (const [colorScheme, width] of [
-      ["dark", 380],
-      ["light", 1100],
-    ]) {
-      await page.emulateMedia({ colorScheme });
-      await page.setViewportSize({ width, height: 720 });
-      const { violations } = await page.evaluate(() => window.axe.run({ preload: false }));
-      expect(
-        violations
-          .filter(({ impact }) => ["serious", "critical"].includes(impact))
-          .map(({ id, nodes }) => `${id} ${nodes[0].html}`),
-      ).toEqual([]);
-      expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBeLessThanOrEqual(width);
-      if (process.env.SCREENSHOTS)
-        await page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}-${colorScheme}.png`), fullPage: true });
-    }
-    expect(problems).toEqual([]);
-  }
-  async function signUp(email, name = "", where = context) {
-    const page = await open("/account", where);
-    await press(page, "Create an account");
-    await submit(page, "Sign up", { Name: name, Email: email, Password: password });
-    await shows(page, "online");
-    return page;
-  }
-  async function openUser(email) {
-    await operator.getByRole("link", { name: "Users" }).click();
-    await submit(operator, "Search", { "Email, name or id": email });
-    await operator.getByRole("link", { name: email }).click();
-  }
-
+  let hub, operator, open, inspect, signUp, openUser, close;
   beforeAll(async () => {
-    [browser, hub] = [
-      await launch(),
-      await startHub("--deployment-mode=saas", "--renewal-url=https://example.com/pay"),
-    ];
-    context = await browser.newContext();
-    await vi.waitUntil(() => hub.output.includes("/admin/setup#"), 30_000);
-    operator = await open(/\/admin\/setup#\S+/.exec(hub.output)[0]);
-    await submit(operator, "Create", { Email: "op@example.com", Password: password });
-    await shows(operator, "Live sockets");
+    const site = await startSite(["--deployment-mode=saas", "--renewal-url=https://example.com/pay"]);
+    ({ hub, operator, open, inspect, signUp, openUser, close } = site);
   });
-  afterAll(() => Promise.all([browser.close(), hub.close()]));
+  afterAll(() => close());
+
+  async function resetLink(email) {
+    const find = () =>
+      readdirSync(join(hub.dir, "mail"))
+        .map((name) => readFileSync(join(hub.dir, "mail", name), "utf8"))
+        .map((mail) => mail.includes(email) && /http\S+#token=\S+/.exec(mail)?.[0])
+        .find(Boolean);
+    await expect.poll(find).toBeTruthy();
+    return find();
+  }
 
   test("a ban in one window signs the other out, and markup stays text", async () => {
-    const ada = await signUp("ada@example.com", markup);
+    const ada = await signUp("ada@example.com", markup, operator.context());
     await shows(ada, markup);
     await inspect(ada, "account");
     await openUser("ada@example.com");
     await shows(operator, markup);
-    await shows(operator.getByRole("region", { name: "Sessions" }), "online");
+    await shows(card(operator, "Sessions"), "online");
     await confirm(operator, "Ban", { Reason: markup });
 
     await shows(ada.getByRole("alert"), `Your account has been banned (${markup})`);
@@ -102,23 +48,24 @@ describe.skipIf(noBrowser)("the pages", () => {
     await press(operator, "Delete");
     await submit(operator.getByRole("dialog", { name: "Delete ada@example.com?" }), "Delete");
     await shows(ada, "Your account has been deleted");
+    // The console's tab is slow while another is in front of it.
+    await ada.close();
   });
 
   test("an operator edits a subscription and permissions", async () => {
-    const bob = await signUp("bob@example.com", "", await browser.newContext());
+    const bob = await signUp("bob@example.com");
     await openUser("bob@example.com");
-    const card = (name) => operator.getByRole("region", { name });
-    await confirm(operator, "Change", { "Trial ends": "2020-01-01T00:00" }, card("Subscription"));
+    await confirm(operator, "Change", { "Trial ends": "2020-01-01T00:00" }, card(operator, "Subscription"));
     await shows(bob, "Your trial has ended");
     expect(await bob.getByRole("link", { name: "Renew", exact: true }).getAttribute("href")).toBe(
       "https://example.com/pay",
     );
-    await confirm(operator, "Change", { "Trial ends": "2099-01-01T00:00" }, card("Subscription"));
-    await shows(card("Subscription"), "2099");
+    await confirm(operator, "Change", { "Trial ends": "2099-01-01T00:00" }, card(operator, "Subscription"));
+    await shows(card(operator, "Subscription"), "2099");
     await bob.reload();
     await shows(bob, "online");
 
-    await press(card("Permissions"), "Change");
+    await press(card(operator, "Permissions"), "Change");
     await operator.getByLabel("Their devices").selectOption("60");
     await inspect(operator, "dialog");
     await submit(operator.getByRole("dialog"), "Change", { Roles: "editor", "one kind:id": "sites:a" });
@@ -128,7 +75,7 @@ describe.skipIf(noBrowser)("the pages", () => {
   });
 
   test("a user manages devices and passwords, and leaves", async () => {
-    const cy = await signUp("cy@example.com", "", await browser.newContext());
+    const cy = await signUp("cy@example.com");
     const { id } = await hub.admin("GET", "/users/cy@example.com");
     for (const device_name of ["Phone", "Tablet"]) await hub.admin("POST", "/sessions", { user_id: id, device_name });
     await cy.reload();
@@ -143,12 +90,7 @@ describe.skipIf(noBrowser)("the pages", () => {
 
     await press(cy, "Forgot your password?");
     await submit(cy, "Send a link", { Email: "cy@example.com" });
-    const link = () =>
-      readdirSync(join(hub.dir, "mail"))
-        .map((name) => /http\S+#token=\S+/.exec(readFileSync(join(hub.dir, "mail", name), "utf8"))?.[0])
-        .find(Boolean);
-    await expect.poll(link).toBeTruthy();
-    await cy.goto(link());
+    await cy.goto(await resetLink("cy@example.com"));
     await submit(cy, "Set password", { "New password": "third password" });
     await shows(cy, "every device is signed out");
 
@@ -160,10 +102,58 @@ describe.skipIf(noBrowser)("the pages", () => {
     await shows(cy, "Your account has been deleted");
   });
 
+  test("a reset in a browser that is signed in reports its success", async () => {
+    const di = await signUp("di@example.com");
+    const body = JSON.stringify({ email: "di@example.com" });
+    await fetch(`${hub.url}/api/v1/auth/password/forgot`, { method: "POST", body });
+    const link = new URL(await resetLink("di@example.com"));
+    const page = await open(link.pathname + link.hash, di.context());
+    // The answer is held back until the socket has brought the logout.
+    await page.route("**/password/reset", async (route) => {
+      const response = await route.fetch();
+      await di.getByRole("heading", { name: "Sign in" }).waitFor();
+      await route.fulfill({ response });
+    });
+    await submit(page, "Set password", { "New password": "second password" });
+    await shows(page.getByRole("status"), "every device is signed out");
+  });
+
+  test("markup in a device's name, an external id, a role or a reason stays text", async () => {
+    const eve = await signUp("eve@example.com");
+    const role = markup.slice(0, 40).replaceAll(" ", "/");
+    const { id } = await hub.admin("PATCH", "/users/eve@example.com", { external_id: markup, name: markup });
+    await hub.admin("PUT", `/users/${id}/permissions`, { mode: "refresh", roles: [role] });
+    await hub.admin("POST", "/sessions", { user_id: id, device_name: markup });
+    await eve.reload();
+    await press(eve.getByRole("row", { name: markup }), "Sign out");
+    await shows(eve.getByRole("dialog"), `Sign out ${markup}?`);
+    await inspect(eve, "device");
+
+    await openUser("eve@example.com");
+    await shows(card(operator, "Permissions"), role);
+    await confirm(operator, "End", { Reason: markup }, card(operator, "Sessions").getByRole("row", { name: markup }));
+    for (const name of ["Account", "How devices were told", "History"]) await shows(card(operator, name), markup);
+    await inspect(operator, "markup");
+    await card(operator, "History").getByRole("row", { name: markup }).getByRole("link").first().click();
+    await shows(card(operator, "Event"), markup);
+    await inspect(operator, "event");
+  });
+
+  test("a poll that fails leaves an open dialog as it is", async () => {
+    await hub.admin("POST", "/sessions", { external_id: "flo" });
+    await openUser("flo");
+    await press(operator, "End");
+    await operator.getByLabel("Reason").fill("half typed");
+    await operator.route("**/sessions?*", (route) => route.abort());
+    await shows(operator, "can't be reached");
+    await operator.unrouteAll();
+    expect(await operator.getByLabel("Reason").inputValue()).toBe("half typed");
+    await press(operator, "Cancel");
+  });
+
   test("the console pages through users, acts on several, and manages keys", async () => {
-    const go = (name) => operator.getByRole("link", { name, exact: true }).click();
     for (let i = 0; i < 30; i++) await hub.admin("POST", "/sessions", { external_id: `crm-${i}` });
-    await go("Users");
+    await follow(operator, "Users");
     await press(operator, "Older");
     for (const i of [1, 2]) await operator.getByLabel(`Choose crm-${i}`, { exact: true }).check();
     await inspect(operator, "users");
@@ -172,14 +162,22 @@ describe.skipIf(noBrowser)("the pages", () => {
     await submit(operator, "Search", { "Email, name or id": "nobody" });
     await shows(operator, "No user matches");
 
-    await go("Keys");
+    await follow(operator, "Keys");
     await press(operator, "Create a key");
     await operator.getByLabel("feed").check();
-    await submit(operator.getByRole("dialog"), "Create a key", { Name: "backend" });
+    await submit(operator.getByRole("dialog"), "Create a key", { Name: markup });
+    await shows(card(operator, "API keys"), markup);
     await shows(operator, /shk_/);
     await confirm(operator, "Rotate");
     await shows(operator, "pending");
     await inspect(operator, "keys");
+    const keys = async () => (await hub.admin("GET", "/signing-keys")).items.map(({ id }) => id);
+    const [signing] = await keys();
+    const row = operator.getByRole("row", { name: signing });
+    await confirm(operator, "Retire", {}, row);
+    await row.waitFor({ state: "detached" });
+    expect(await keys()).not.toContain(signing);
+    // The console's own token was signed with that key.
     await confirm(operator, "Revoke");
     await shows(operator, "No keys yet");
 
@@ -188,7 +186,7 @@ describe.skipIf(noBrowser)("the pages", () => {
       Failures: "Nothing is failing",
       Overview: "in 24 hours",
     })) {
-      await go(name);
+      await follow(operator, name);
       await shows(operator, text);
       await inspect(operator, name.split(" ")[0].toLowerCase());
     }

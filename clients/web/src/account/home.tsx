@@ -1,15 +1,17 @@
 import type { JSX } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import type { Refusal, SessionClient, SessionState, Subscription } from "sessionhub-client";
+import { Confirm, Field, Form, type Values } from "../forms.js";
 import { type Page, useLoad } from "../hooks.js";
 import type { Session } from "../types.js";
-import { Ask, Await, Badge, Banner, Card, Facts, Field, Form, Table, type Values, When } from "../ui.js";
+import { Await, Badge, Banner, Card, Facts, Table, When } from "../ui.js";
 
 type Props = { hub: SessionClient };
 
 export function Home({ hub, state }: Props & { state: Extract<SessionState, { user: unknown }> }): JSX.Element {
   const { user } = state;
   const open = state.status === "signed_in";
+  // The second call brings the news if the socket is down.
   const remove = ({ password }: Values): Promise<unknown> =>
     hub.call("DELETE", "/me", { password }).then(() => hub.call("GET", "/me").catch(() => {}));
   return (
@@ -37,12 +39,12 @@ export function Home({ hub, state }: Props & { state: Extract<SessionState, { us
       <Card
         title="Delete your account"
         action={
-          <Ask label="Delete account" title={`Delete ${user.email ?? "your account"}?`} danger onSubmit={remove}>
+          <Confirm label="Delete account" title={`Delete ${user.email ?? "your account"}?`} danger onSubmit={remove}>
             <p>This can't be undone.</p>
             {user.has_password && (
               <Field label="Password" name="password" type="password" autocomplete="current-password" required />
             )}
-          </Ask>
+          </Confirm>
         }
       >
         <p class="dim">Erases the account, and signs every device out.</p>
@@ -110,7 +112,7 @@ function Devices({ hub }: Props): JSX.Element {
       title="Your devices"
       action={
         others && (
-          <Ask
+          <Confirm
             label="Sign out all others"
             title="Sign out all your other devices?"
             onSubmit={end({ scope: "others" })}
@@ -136,7 +138,7 @@ function Devices({ hub }: Props): JSX.Element {
                 s.current ? (
                   <Badge>this device</Badge>
                 ) : (
-                  <Ask label="Sign out" title={`Sign out ${s.device_name}?`} onSubmit={end({ session_id: s.id })} />
+                  <Confirm label="Sign out" title={`Sign out ${s.device_name}?`} onSubmit={end({ session_id: s.id })} />
                 ),
             }}
           />

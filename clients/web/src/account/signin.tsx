@@ -1,8 +1,9 @@
 import type { JSX } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import type { SessionClient } from "sessionhub-client";
+import { Check, Credentials, Field, Form } from "../forms.js";
 import { linkToken, useLoad } from "../hooks.js";
-import { Banner, Check, Credentials, Entry, Field, Form } from "../ui.js";
+import { Banner, EntryPage } from "../ui.js";
 
 interface Methods {
   signup: boolean;
@@ -19,7 +20,7 @@ function arrivalProblem(): string | undefined {
 
 export function SignIn({ hub, why }: { hub: SessionClient; why: string | undefined }): JSX.Element {
   const [view, setView] = useState<"Sign in" | "Sign up" | "Forgot your password?">("Sign in");
-  const [problem] = useState(() => why ?? arrivalProblem());
+  const [problem] = useState(arrivalProblem);
   useEffect(() => history.replaceState(null, "", "/account"), []);
   const methods = useLoad<Methods>(hub, "/auth/methods").data;
   const link = (to: typeof view, text: string): JSX.Element => (
@@ -31,7 +32,7 @@ export function SignIn({ hub, why }: { hub: SessionClient; why: string | undefin
   if (view === "Forgot your password?") {
     const sent = "If that address has an account, a link is on its way. It is good for an hour.";
     return (
-      <Entry title={view}>
+      <EntryPage title={view}>
         <Form
           submit="Send a link"
           onSubmit={({ email }) => hub.call("POST", "/auth/password/forgot", { email }).then(() => sent)}
@@ -39,13 +40,13 @@ export function SignIn({ hub, why }: { hub: SessionClient; why: string | undefin
           <Field label="Email" name="email" type="email" autocomplete="username" required />
         </Form>
         <p>{link("Sign in", "Back to sign-in")}</p>
-      </Entry>
+      </EntryPage>
     );
   }
   const fresh = view === "Sign up";
   return (
-    <Entry title={view}>
-      {(why ?? problem) && !fresh && <Banner tone="bad">{why ?? problem}</Banner>}
+    <EntryPage title={view}>
+      {(problem ?? why) && !fresh && <Banner tone="bad">{problem ?? why}</Banner>}
       <Form
         key={view}
         submit={view}
@@ -63,7 +64,9 @@ export function SignIn({ hub, why }: { hub: SessionClient; why: string | undefin
           type="button"
           onClick={() =>
             location.assign(
-              hub.oauthUrl(name, `${location.origin}/account`, !!document.querySelector("[name=remember]:checked")),
+              hub.oauthUrl(name, `${location.origin}/account`, {
+                rememberMe: !!document.querySelector("[name=remember]:checked"),
+              }),
             )
           }
         >
@@ -74,7 +77,7 @@ export function SignIn({ hub, why }: { hub: SessionClient; why: string | undefin
         {fresh ? link("Sign in", "I have an account") : methods?.signup && link("Sign up", "Create an account")}
         {!fresh && link("Forgot your password?", "Forgot your password?")}
       </div>
-    </Entry>
+    </EntryPage>
   );
 }
 
@@ -84,11 +87,11 @@ export function Reset({ hub }: { hub: SessionClient }): JSX.Element {
       .call("POST", "/auth/password/reset", { token: linkToken(), new_password: password })
       .then(() => "Your password is changed, and every device is signed out.");
   return (
-    <Entry title="Choose a new password">
+    <EntryPage title="Choose a new password">
       <Form submit="Set password" onSubmit={({ password }) => reset(password)}>
         <Field label="New password" name="password" type="password" autocomplete="new-password" required />
       </Form>
       <a href="/account">Go to sign-in</a>
-    </Entry>
+    </EntryPage>
   );
 }

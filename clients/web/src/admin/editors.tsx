@@ -1,8 +1,9 @@
 import type { JSX } from "preact";
+import { Check, Choice, Confirm, Field, type Values } from "../forms.js";
 import { useLoad } from "../hooks.js";
 import type { Account, Overview } from "../types.js";
-import { Ask, Badge, Card, Check, Choice, Facts, Field, type Values, When } from "../ui.js";
-import { hub } from "./shared.js";
+import { Badge, Card, Facts, When } from "../ui.js";
+import { hub } from "./api.js";
 
 export type Act = (method: string, path: string, body: object) => Promise<void>;
 type Props = { user: Account; act: Act };
@@ -37,14 +38,14 @@ export function RightsCard({ user, act }: Props): JSX.Element {
     <Card
       title="Permissions"
       action={
-        <Ask label="Change" title="Change permissions" onSubmit={save}>
+        <Confirm label="Change" title="Change permissions" onSubmit={save}>
           <Field label="Roles, with commas between" name="roles" value={user.roles.join(", ")} />
           <label>
             Permissions, one kind:id to a line
             <textarea name="permissions" rows={4} defaultValue={granted.join("\n")} />
           </label>
           <Choice label="Their devices" name="how" options={ways} />
-        </Ask>
+        </Confirm>
       }
     >
       <Facts of={{ Roles: user.roles.join(", ") || "none", Resources: granted.join(", ") || "none" }} />
@@ -74,7 +75,7 @@ export function SubscriptionCard({ user, act }: Props): JSX.Element {
     <Card
       title="Subscription"
       action={
-        <Ask label="Change" title="Change the subscription" onSubmit={save}>
+        <Confirm label="Change" title="Change the subscription" onSubmit={save}>
           <Choice
             label="Plan"
             name="plan"
@@ -90,7 +91,7 @@ export function SubscriptionCard({ user, act }: Props): JSX.Element {
           <Field label="Trial ends" name="trial_ends" type="datetime-local" value={local(now.trial_ends)} />
           <Check label="Beta user" name="beta" on={now.beta} />
           <Check label="Set-up is complete" name="setup_complete" on={now.setup_complete} />
-        </Ask>
+        </Confirm>
       }
     >
       <Facts

@@ -1,15 +1,28 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
+import { Field, type Values } from "../forms.js";
 import { useLoad } from "../hooks.js";
 import type { AuditEvent, Delivery, Result } from "../types.js";
-import { Ask, Await, Badge, Banner, Card, type Columns, Facts, Field, Table, type Values, When } from "../ui.js";
-import { admin, Filters, hub, Paged, short } from "./shared.js";
+import { Await, Badge, Banner, Card, type Columns, Facts, Table, When } from "../ui.js";
+import { hub } from "./api.js";
+import { Filters, Paged } from "./lists.js";
+import { shortId } from "./names.js";
 
-const userLink = (id: string): JSX.Element => <a href={`#/users/${id}`}>user {short(id)}</a>;
+const userLink = (id: string): JSX.Element => (
+  <a class="unbroken" href={`#/users/${id}`}>
+    user {shortId(id)}
+  </a>
+);
 
-function actorOf({ actor }: AuditEvent): JSX.Element | string {
+function actorOf({ actor }: AuditEvent): JSX.Element {
   const [kind, id = ""] = actor.split(":");
-  return kind === "user" ? userLink(id) : `${kind} ${id.length === 36 ? short(id) : id}`;
+  return kind === "user" ? (
+    userLink(id)
+  ) : (
+    <span class="unbroken">
+      {kind} {id.length === 36 ? shortId(id) : id}
+    </span>
+  );
 }
 
 const subjectOf = (e: AuditEvent): JSX.Element | string =>
@@ -17,15 +30,19 @@ const subjectOf = (e: AuditEvent): JSX.Element | string =>
 
 const eventColumns: Columns<AuditEvent> = {
   When: (e) => <When at={e.at} />,
-  What: (e) => <a href={`#/events/${e.id}`}>{e.kind}</a>,
+  What: (e) => (
+    <a class="unbroken" href={`#/events/${e.id}`}>
+      {e.kind}
+    </a>
+  ),
   By: actorOf,
   About: subjectOf,
   Why: (e) => e.reason,
 };
 
-const deliveryColumns = (devices: Record<string, string> = {}): Columns<Delivery> => ({
-  Device: (d) => devices[d.session_id] ?? `session ${short(d.session_id)}`,
-  Channel: (d) => d.channel,
+export const deliveryColumns = (devices: Record<string, string> = {}): Columns<Delivery> => ({
+  Device: (d) => devices[d.session_id] ?? `session ${shortId(d.session_id)}`,
+  Channel: (d) => <span class="unbroken">{d.channel}</span>,
   State: (d) => (
     <>
       <Badge>{d.state}</Badge> {d.error}
@@ -115,50 +132,5 @@ export function EventPage({ id }: { id: string }): JSX.Element {
         </>
       )}
     </Await>
-  );
-}
-
-interface Job {
-  id: string;
-  kind: string;
-  host?: string;
-  type?: string;
-  attempts: number;
-  next_try_at: string | null;
-  error: string;
-}
-
-export function Failures(): JSX.Element {
-  return (
-    <>
-      <h1>Failures</h1>
-      <Card title="Webhooks, mail and other queued work">
-        <Paged<Job>
-          path="/jobs/failing"
-          pollMs={2000}
-          empty="Nothing is failing."
-          columns={{
-            What: (j) => [j.kind, j.type, j.host].join(" "),
-            Error: (j) => j.error,
-            Attempts: (j) => j.attempts,
-            "Next try": (j) => <When at={j.next_try_at} />,
-            Action: (j) => (
-              <Ask
-                label="Send again"
-                title={`Try this ${j.kind} again now?`}
-                onSubmit={() => admin("POST", `/jobs/${j.id}/retry`)}
-              />
-            ),
-          }}
-        />
-      </Card>
-      <Card title="Pushes that failed for good">
-        <Paged<Delivery>
-          path="/deliveries/failed"
-          empty="No push has failed."
-          columns={{ ...deliveryColumns(), Event: (d) => <a href={`#/events/${d.event_id}`}>{short(d.event_id)}</a> }}
-        />
-      </Card>
-    </>
   );
 }

@@ -1,7 +1,9 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
-import { Ask, Badge, Banner, Card, Check, Field, type Values, When } from "../ui.js";
-import { admin, Paged } from "./shared.js";
+import { Check, Confirm, Field, type Values } from "../forms.js";
+import { Badge, Banner, Card, When } from "../ui.js";
+import { admin } from "./api.js";
+import { Paged } from "./lists.js";
 
 interface ApiKey {
   id: string;
@@ -39,12 +41,12 @@ export function Keys(): JSX.Element {
       <Card
         title="API keys"
         action={
-          <Ask label="Create a key" title="Create an API key" onSubmit={create}>
+          <Confirm label="Create a key" title="Create an API key" onSubmit={create}>
             <Field label="Name" name="name" required />
             {Object.entries(scopes).map(([scope, allows]) => (
               <Check key={scope} name={scope} label={`${scope}: ${allows}`} />
             ))}
-          </Ask>
+          </Confirm>
         }
       >
         {created && (
@@ -61,7 +63,12 @@ export function Keys(): JSX.Element {
             Scopes: (k) => k.scopes.join(", "),
             Created: (k) => <When at={k.created_at} />,
             Action: (k) => (
-              <Ask label="Revoke" title={`Revoke ${k.name}?`} danger onSubmit={change("DELETE", `/api-keys/${k.id}`)} />
+              <Confirm
+                label="Revoke"
+                title={`Revoke ${k.name}?`}
+                danger
+                onSubmit={change("DELETE", `/api-keys/${k.id}`)}
+              />
             ),
           }}
         />
@@ -69,7 +76,7 @@ export function Keys(): JSX.Element {
       <Card
         title="Signing keys"
         action={
-          <Ask
+          <Confirm
             label="Rotate"
             title="Publish a new key, to sign from ten minutes on?"
             onSubmit={change("POST", "/signing-keys/rotate")}
@@ -86,7 +93,7 @@ export function Keys(): JSX.Element {
             "Signs from": (k) => <When at={k.activates_at} />,
             Retires: (k) => k.retires_at && <When at={k.retires_at} />,
             Action: (k) => (
-              <Ask
+              <Confirm
                 label="Retire"
                 title={`Withdraw ${k.id} now? Its tokens must be refreshed.`}
                 danger

@@ -1,12 +1,14 @@
 import { type JSX, render } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import { RefusalError } from "sessionhub-client";
+import { Credentials, Form, type Values } from "../forms.js";
 import { linkToken, useSession } from "../hooks.js";
-import { Banner, Credentials, Entry, Form, type Values } from "../ui.js";
-import { Audit, EventPage, Failures } from "./events.js";
+import { Banner, EntryPage } from "../ui.js";
+import { hub } from "./api.js";
+import { Audit, EventPage } from "./events.js";
+import { Failures } from "./failures.js";
 import { Keys } from "./keys.js";
 import { OverviewPage } from "./overview.js";
-import { hub } from "./shared.js";
 import { UserPage } from "./user.js";
 import { Users } from "./users.js";
 
@@ -69,23 +71,23 @@ function App(): JSX.Element {
   const state = useSession(hub);
   if (location.pathname === "/admin/setup") {
     return (
-      <Entry title="Create the first operator">
+      <EntryPage title="Create the first operator">
         <Form submit="Create" onSubmit={setUp}>
           <Credentials fresh />
         </Form>
-      </Entry>
+      </EntryPage>
     );
   }
-  if (state.status === "loading") return <Entry title="Loading…" />;
+  if (state.status === "loading") return <EntryPage title="Loading…" />;
   if (state.status === "signed_in") return <Console email={state.user.email} />;
   return (
-    <Entry title="Operator's console">
+    <EntryPage title="Operator's console">
       {state.refusal && <Banner tone="bad">{state.refusal.message}</Banner>}
       <Form submit="Sign in" onSubmit={signIn}>
         <Credentials />
       </Form>
       <a href="/account">Not an operator? Go to your account</a>
-    </Entry>
+    </EntryPage>
   );
 }
 

@@ -2,7 +2,7 @@ import type { JSX } from "preact";
 import { useLoad } from "../hooks.js";
 import type { Overview } from "../types.js";
 import { Await, Badge, Banner, Card, Table, When } from "../ui.js";
-import { hub } from "./shared.js";
+import { hub } from "./api.js";
 
 function Chart({ hours }: { hours: Overview["logouts"] }): JSX.Element {
   const top = Math.max(1, ...hours.map((h) => h.sessions_ended));

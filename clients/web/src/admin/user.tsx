@@ -1,16 +1,18 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
+import { Confirm, type Values } from "../forms.js";
 import { type Page, useLoad } from "../hooks.js";
 import type { Account, Result, Session } from "../types.js";
-import { Ask, Await, Badge, Banner, Card, Facts, Table, type Values, When } from "../ui.js";
+import { Await, Badge, Banner, Card, Facts, Table, When } from "../ui.js";
+import { actions, filledIn, ReasonFields } from "./actions.js";
+import { admin, hub } from "./api.js";
 import { type Act, RightsCard, SubscriptionCard } from "./editors.js";
 import { History, Outcome } from "./events.js";
-import { admin, hub, nameOf } from "./shared.js";
-import { actions, given, ReasonFields } from "./users.js";
+import { nameOf } from "./names.js";
 
 export function UserPage({ id }: { id: string }): JSX.Element {
   const loaded = useLoad<Account>(hub, `/admin/users/${id}`);
-  const sessions = useLoad<Page<Session>>(hub, `/admin/users/${id}/sessions`, 1500);
+  const sessions = useLoad<Page<Session>>(hub, `/admin/users/${id}/sessions?limit=1000`, 1500);
   const [outcome, setOutcome] = useState<{ result: Result; devices: Record<string, string>; deleted: boolean }>();
   const act: Act = async (method, path, body) => {
     const devices = Object.fromEntries(sessions.data?.items.map((s) => [s.id, s.device_name]) ?? []);
@@ -18,7 +20,7 @@ export function UserPage({ id }: { id: string }): JSX.Element {
     loaded.reload();
     sessions.reload();
   };
-  const post = (action: string) => (values: Values) => act("POST", `/users/${id}/${action}`, given(values));
+  const post = (action: string) => (values: Values) => act("POST", `/users/${id}/${action}`, filledIn(values));
 
   if (outcome?.deleted)
     return (
@@ -40,13 +42,13 @@ export function UserPage({ id }: { id: string }): JSX.Element {
               {Object.entries(actions)
                 .filter(([action]) => (action === "restore") !== (user.status === "active"))
                 .map(([action, label]) => (
-                  <Ask key={action} label={label} title={`${label} ${nameOf(user)}?`} onSubmit={post(action)}>
+                  <Confirm key={action} label={label} title={`${label} ${nameOf(user)}?`} onSubmit={post(action)}>
                     <ReasonFields action={action} />
-                  </Ask>
+                  </Confirm>
                 ))}
-              <Ask label="Delete" title={`Delete ${nameOf(user)}?`} danger onSubmit={post("delete")}>
+              <Confirm label="Delete" title={`Delete ${nameOf(user)}?`} danger onSubmit={post("delete")}>
                 <p>This erases the account and signs out every device. It can't be undone.</p>
-              </Ask>
+              </Confirm>
             </div>
           </div>
           {outcome && <Outcome {...outcome} />}
@@ -110,15 +112,15 @@ function Sessions({ rows, act }: { rows: Session[]; act: Act }): JSX.Element {
           "Last used": (s) => <When at={s.last_used_at} />,
           Actions: (s) => (
             <div class="row">
-              <Ask
+              <Confirm
                 label="End"
                 title={`End the session on ${s.device_name}?`}
                 onSubmit={(values) => act("POST", `/sessions/${s.id}/revoke`, values)}
               >
                 <ReasonFields action="logout" />
-              </Ask>
+              </Confirm>
               {s.push_provider && (
-                <Ask
+                <Confirm
                   label="Test push"
                   title={`Send a test through ${s.push_provider}?`}
                   onSubmit={async () => setTest(await admin("POST", `/sessions/${s.id}/test-push`))}

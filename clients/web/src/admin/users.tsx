@@ -1,25 +1,13 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
+import { Choice, Confirm, Field, type Values } from "../forms.js";
 import type { Account, Result } from "../types.js";
-import { Ask, Badge, Choice, Field, type Values, When } from "../ui.js";
+import { Badge, When } from "../ui.js";
+import { actions, filledIn, ReasonFields } from "./actions.js";
+import { admin } from "./api.js";
 import { Outcome } from "./events.js";
-import { admin, Filters, nameOf, Paged } from "./shared.js";
-
-export const actions = { ban: "Ban", disable: "Disable", logout: "Log out", restore: "Restore" };
-
-/** Leaves out fields that are empty. */
-export const given = (values: Values): Values =>
-  Object.fromEntries(Object.entries(values).filter(([, value]) => value));
-
-export function ReasonFields({ action }: { action: string }): JSX.Element {
-  const lengths = { "": "For good", "1h": "An hour", "1d": "A day", "7d": "A week", "30d": "30 days" };
-  return (
-    <>
-      <Field label={action === "restore" ? "Reason" : "Reason (the user will see it)"} name="reason" />
-      {action === "ban" && <Choice label="For how long" name="duration" options={lengths} />}
-    </>
-  );
-}
+import { Filters, Paged } from "./lists.js";
+import { nameOf } from "./names.js";
 
 export function Users(): JSX.Element {
   const [query, setQuery] = useState<Values>({});
@@ -30,20 +18,20 @@ export function Users(): JSX.Element {
   const bulk =
     (action: string) =>
     async (values: Values): Promise<void> => {
-      setResult(await admin("POST", "/bulk", { ...given(values), action, user_ids: chosen }));
+      setResult(await admin("POST", "/bulk", { ...filledIn(values), action, user_ids: chosen }));
       setChosen([]);
     };
   const create = async (values: Values): Promise<void> => {
-    location.hash = `#/users/${(await admin<Account>("POST", "/users", given(values))).id}`;
+    location.hash = `#/users/${(await admin<Account>("POST", "/users", filledIn(values))).id}`;
   };
   return (
     <>
       <div class="row spread">
         <h1>Users</h1>
-        <Ask label="Add a user" title="Add a user" onSubmit={create}>
+        <Confirm label="Add a user" title="Add a user" onSubmit={create}>
           <Field label="Email" name="email" type="email" required />
           <Field label="Password (optional)" name="password" type="password" autocomplete="new-password" />
-        </Ask>
+        </Confirm>
       </div>
       {result && <Outcome result={result} />}
       <div class="card stack">
@@ -59,9 +47,9 @@ export function Users(): JSX.Element {
           <div class="row">
             {chosen.length} chosen:
             {Object.entries(actions).map(([action, label]) => (
-              <Ask key={action} label={label} title={`${label} ${chosen.length} chosen?`} onSubmit={bulk(action)}>
+              <Confirm key={action} label={label} title={`${label} ${chosen.length} chosen?`} onSubmit={bulk(action)}>
                 <ReasonFields action={action} />
-              </Ask>
+              </Confirm>
             ))}
           </div>
         )}

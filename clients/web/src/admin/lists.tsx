@@ -1,20 +1,9 @@
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
-import { SessionClient } from "sessionhub-client";
+import type { Values } from "../forms.js";
 import { type Page, useLoad } from "../hooks.js";
-import type { Account } from "../types.js";
-import { Await, type Columns, Table, type Values } from "../ui.js";
-
-/** A console session has cookies, locks and storage of its own, apart from /account's. */
-export const hub = new SessionClient({ url: location.origin, cookie: true, console: true });
-
-export const admin = <T,>(method: string, path: string, body?: object): Promise<T> =>
-  hub.call(method, `/admin${path}`, body);
-
-export const nameOf = (user: Account): string => user.email ?? user.external_id ?? (user.name || user.id);
-
-/** Ids begin with their time of creation, so their ends tell them apart. */
-export const short = (id: string): string => id.slice(-8);
+import { Await, type Columns, Table } from "../ui.js";
+import { hub } from "./api.js";
 
 interface PagedProps<T> {
   path: string;

@@ -34,7 +34,10 @@ interface NodeResponse {
 const FORWARDED = ["authorization", "cookie", "origin", "sec-fetch-site", "x-app-platform", "x-app-version"];
 const RELAYED = ["content-type", "www-authenticate", "retry-after"];
 
-function queryOf({ roles = [], permissions = [], plan, allowExpired }: Demand): URLSearchParams {
+function queryOf({ roles = [], permissions = [], plan, allowExpired, ...rest }: Demand): URLSearchParams {
+  // A misspelt demand must not let everyone in.
+  const [unknown] = Object.keys(rest);
+  if (unknown) throw new TypeError(`A demand may hold roles, permissions, plan and allowExpired, not "${unknown}".`);
   const query = new URLSearchParams();
   for (const role of roles) query.append("role", role);
   for (const permission of permissions) query.append("permission", permission);
@@ -59,8 +62,8 @@ export class Guard {
   constructor(private readonly options: GuardOptions) {}
 
   /** Returns who is asking, or the response to refuse them with. */
-  check(request: Request, demand: Demand = {}): Promise<Identity | Response> {
-    return this.#ask(request.method, (name) => request.headers.get(name), demand);
+  async check(request: Request, demand: Demand = {}): Promise<Identity | Response> {
+    return this.#ask(request.method, (name) => request.headers.get(name), queryOf(demand));
   }
 
   /** Wraps a Fetch-style handler, such as a Next.js route. */
@@ -68,16 +71,18 @@ export class Guard {
     demand: Demand,
     handler: (request: Request, identity: Identity, ...rest: Rest) => Response | Promise<Response>,
   ): (request: Request, ...rest: Rest) => Promise<Response> {
+    const query = queryOf(demand);
     return async (request, ...rest) => {
-      const verdict = await this.check(request, demand);
+      const verdict = await this.#ask(request.method, (name) => request.headers.get(name), query);
       return verdict instanceof Response ? verdict : handler(request, verdict, ...rest);
     };
   }
 
   /** Express middleware. It leaves the identity in `res.locals.identity`. */
   express(demand: Demand = {}): (req: NodeRequest, res: NodeResponse, next: (error?: unknown) => void) => void {
+    const query = queryOf(demand);
     return (req, res, next) => {
-      this.#ask(req.method ?? "POST", (name) => req.headers[name]?.toString(), demand)
+      this.#ask(req.method ?? "POST", (name) => req.headers[name]?.toString(), query)
         .then(async (verdict) => {
           if (verdict instanceof Response) {
             res.writeHead(verdict.status, Object.fromEntries(verdict.headers)).end(await verdict.text());
@@ -93,7 +98,7 @@ export class Guard {
   async #ask(
     method: string,
     header: (name: string) => string | null | undefined,
-    demand: Demand,
+    query: URLSearchParams,
   ): Promise<Identity | Response> {
     const headers = new Headers({ "x-forwarded-method": method, "x-forwarded-host": header("host") ?? "" });
     for (const name of FORWARDED) {
@@ -102,7 +107,7 @@ export class Guard {
     }
     for (const url of this.options.urls) {
       try {
-        const answer = await fetch(new URL(`/api/v1/auth/verify?${queryOf(demand)}`, url), {
+        const answer = await fetch(new URL(`/api/v1/auth/verify?${query}`, url), {
           headers,
           cache: "no-store",
           redirect: "error",

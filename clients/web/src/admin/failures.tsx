@@ -1,0 +1,61 @@
+import type { JSX } from "preact";
+import { Confirm } from "../forms.js";
+import type { Delivery } from "../types.js";
+import { Card, When } from "../ui.js";
+import { admin } from "./api.js";
+import { deliveryColumns } from "./events.js";
+import { Paged } from "./lists.js";
+import { shortId } from "./names.js";
+
+interface Job {
+  id: string;
+  kind: string;
+  host?: string;
+  type?: string;
+  attempts: number;
+  next_try_at: string | null;
+  error: string;
+}
+
+export function Failures(): JSX.Element {
+  return (
+    <>
+      <h1>Failures</h1>
+      <Card title="Webhooks, mail and other queued work">
+        <Paged<Job>
+          path="/jobs/failing"
+          pollMs={2000}
+          empty="Nothing is failing."
+          columns={{
+            What: (j) => [j.kind, j.type, j.host].join(" "),
+            Error: (j) => j.error,
+            Attempts: (j) => j.attempts,
+            "Next try": (j) => <When at={j.next_try_at} />,
+            Action: (j) => (
+              <Confirm
+                label="Send again"
+                title={`Try this ${j.kind} again now?`}
+                onSubmit={() => admin("POST", `/jobs/${j.id}/retry`)}
+              />
+            ),
+          }}
+        />
+      </Card>
+      <Card title="Pushes that failed for good">
+        <Paged<Delivery>
+          path="/deliveries/failed"
+          pollMs={2000}
+          empty="No push has failed."
+          columns={{
+            ...deliveryColumns(),
+            Event: (d) => (
+              <a class="unbroken" href={`#/events/${d.event_id}`}>
+                {shortId(d.event_id)}
+              </a>
+            ),
+          }}
+        />
+      </Card>
+    </>
+  );
+}
