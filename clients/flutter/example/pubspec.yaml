@@ -5,8 +5,8 @@ environment:
   sdk: ^3.8.0
 
 dependencies:
-  firebase_core: any
-  firebase_messaging: ">=16.0.0 <18.0.0"
+  firebase_core: ^4.0.0
+  firebase_messaging: ^16.0.0
   flutter:
     sdk: flutter
   sessionhub:

@@ -2,5 +2,6 @@
 library;
 
 export 'src/client.dart';
-export 'src/model.dart' hide Held, Saved;
 export 'src/ports.dart';
+export 'src/refusal.dart';
+export 'src/state.dart';

@@ -2,6 +2,7 @@
 library;
 
 export 'core.dart';
-export 'src/flutter.dart';
+export 'src/flutter_session.dart';
 export 'src/interceptor.dart';
+export 'src/secure_store.dart';
 export 'src/transport.dart';

@@ -5,10 +5,11 @@ import 'dart:io';
 import 'package:dio/dio.dart';
 import 'package:flutter_test/flutter_test.dart';
 import 'package:sessionhub/sessionhub.dart';
+import 'package:sessionhub/src/json.dart';
 
-const adminKey = 'an-admin-key-for-tests-only-0123456789';
+import 'hub.dart';
 
-class FaultyLink implements Link {
+class FaultyLink implements SocketLink {
   FaultyLink(this.real) {
     real.frames.listen(
       (frame) {
@@ -20,7 +21,7 @@ class FaultyLink implements Link {
     );
   }
 
-  final Link real;
+  final SocketLink real;
   final heard = StreamController<String>();
   bool deaf = false;
 
@@ -73,6 +74,7 @@ class Player implements Transport, SessionStore {
   @override
   Future<Json> post(Uri url, Map<String, String> headers, Json body) async {
     if (url.path.endsWith('/receipts')) count('receipts');
+    if (network == 'maintenance') return {'status': 'maintenance'};
     final reaches = network != 'down' && int.tryParse(network) == null;
     if (!url.path.endsWith('/refresh') || !reaches) return real.post(url, headers, body);
     final answer = await real.post(url, headers, body);
@@ -83,7 +85,7 @@ class Player implements Transport, SessionStore {
   }
 
   @override
-  Future<Link> connect(Uri url) async {
+  Future<SocketLink> connect(Uri url) async {
     if (network == 'down') throw const SocketException('offline');
     final link = FaultyLink(await real.connect(url));
     links.add(link);

@@ -1,5 +1,6 @@
 import 'package:firebase_core/firebase_core.dart';
 import 'package:firebase_messaging/firebase_messaging.dart';
+import 'package:flutter/foundation.dart';
 import 'package:flutter/material.dart';
 import 'package:sessionhub/sessionhub.dart';
 
@@ -8,11 +9,26 @@ final FlutterSession hub = FlutterSession(url: Uri.parse('https://auth.example.c
 @pragma('vm:entry-point')
 Future<void> onPush(RemoteMessage message) => hub.handlePush(message.data);
 
+Future<void> registerPush() async {
+  final messaging = FirebaseMessaging.instance;
+  if (hub.state.status != SessionStatus.signedIn) return;
+  try {
+    // An iPhone has no FCM token before its APNs token; onTokenRefresh tells when it has.
+    if (defaultTargetPlatform == TargetPlatform.iOS && await messaging.getAPNSToken() == null) return;
+    final token = await messaging.getToken();
+    if (token != null) await hub.registerPush('fcm', token);
+  } on Exception catch (error) {
+    debugPrint('Push is not registered yet: $error');
+  }
+}
+
 Future<void> main() async {
   WidgetsFlutterBinding.ensureInitialized();
   await Firebase.initializeApp();
   FirebaseMessaging.onBackgroundMessage(onPush);
   FirebaseMessaging.onMessage.listen(onPush);
+  FirebaseMessaging.instance.onTokenRefresh.listen((_) => registerPush());
+  hub.states.map((state) => (state.status, state.sessionId)).distinct().listen((_) => registerPush());
   await hub.start();
   runApp(
     const MaterialApp(
@@ -36,10 +52,9 @@ class _HomeState extends State<Home> {
     final messenger = ScaffoldMessenger.of(context);
     try {
       await hub.login(_email, _password);
-      final token = await FirebaseMessaging.instance.getToken();
-      if (token != null) await hub.registerPush('fcm', token);
     } on Exception catch (error) {
-      messenger.showSnackBar(SnackBar(content: Text('$error')));
+      final text = error is Refusal ? error.message : "The server can't be reached.";
+      messenger.showSnackBar(SnackBar(content: Text(text)));
     }
   }
 

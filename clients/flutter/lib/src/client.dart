@@ -1,13 +1,18 @@
 import 'dart:async';
 import 'dart:math';
 
+import 'futures.dart';
+import 'json.dart';
 import 'keeper.dart';
-import 'model.dart';
 import 'ports.dart';
+import 'refusal.dart';
+import 'saved.dart';
 import 'socket.dart';
+import 'state.dart';
+import 'timing.dart';
 
 /// What one request was sent with, so that its answer is laid to the right session.
-typedef Credential = ({String sessionId, String token, Map<String, String> headers});
+typedef SessionCredential = ({String sessionId, String token, Map<String, String> headers});
 
 /// Keeps a user signed in, and signs them out when the server says so.
 class SessionClient {
@@ -25,7 +30,7 @@ class SessionClient {
     this.onSignedOut,
     this.clock = DateTime.now,
   }) {
-    _keeper = Keeper(store, _post, _now, _update);
+    _keeper = SessionKeeper(store, _post, _now, _update);
   }
 
   final Uri url;
@@ -38,12 +43,12 @@ class SessionClient {
   final void Function(Refusal? refusal)? onSignedOut;
   final DateTime Function() clock;
 
-  late final Keeper _keeper;
+  late final SessionKeeper _keeper;
   late final SocketKeeper _socket = SocketKeeper(
     open: () => transport.connect(url.replace(scheme: url.scheme == 'https' ? 'wss' : 'ws', path: '/api/v1/ws')),
     auth: _auth,
     received: _received,
-    rejected: (token) => unawaited(quietly(_keeper.refresh(token))),
+    outdated: (token) => unawaited(quietly(_keeper.refresh(token))),
     changed: _update,
   );
   final StreamController<SessionState> _states = StreamController<SessionState>.broadcast();
@@ -52,12 +57,15 @@ class SessionClient {
   SessionState _state = const SessionState(SessionStatus.loading);
   Timer? _timer;
   int _failures = 0;
+
+  /// Pauses are timed on this, since the device's clock can be set back.
+  final Stopwatch _uptime = Stopwatch()..start();
   int _notBefore = 0;
   bool _started = false;
 
   SessionState get state => _state;
 
-  /// Each new state, for a router to listen to.
+  /// Each change of [state], for a router to listen to.
   Stream<SessionState> get states => _states.stream;
 
   /// The socket's `logout_pending`, `subscription` and `notify` messages.
@@ -86,8 +94,8 @@ class SessionClient {
     _socket.stop();
   }
 
-  Future<void> signUp(String email, String password) {
-    return signInAt('/auth/signup', {'email': email, 'password': password, 'remember_me': true});
+  Future<void> signUp(String email, String password, {bool rememberMe = true}) {
+    return signInAt('/auth/signup', {'email': email, 'password': password, 'remember_me': rememberMe});
   }
 
   Future<void> login(String email, String password, {bool rememberMe = true}) {
@@ -102,9 +110,9 @@ class SessionClient {
   /// Signs in with tokens that your own backend mints for the install id.
   Future<void> signInWith(Future<Json> Function(String installId) obtain) => _keeper.signIn(obtain);
 
-  /// Signs out here at once. The server is told now, or when it can next be reached.
+  /// Signs out here at once, and tells the server when it can. It throws only if the store has never been readable.
   Future<void> logout() async {
-    final held = _keeper.held;
+    final held = (_keeper.saved ?? await _keeper.edit()).session;
     if (held != null) await _keeper.end(held.id, null);
     await quietly(_keeper.sayGoodbyes());
   }
@@ -126,7 +134,7 @@ class SessionClient {
   }
 
   /// For adapters to HTTP clients: what to send to a URL, if anything. It counts as use.
-  Future<Credential?> authorize(Uri target) async {
+  Future<SessionCredential?> authorize(Uri target) async {
     bool same(Uri listed) => listed.scheme == target.scheme && listed.host == target.host && listed.port == target.port;
     if (!same(url) && !origins.any(same)) return null;
     _keeper.active = true;
@@ -141,10 +149,11 @@ class SessionClient {
   }
 
   /// For adapters: acts on a request's refusal, and says whether to send the request again.
-  Future<bool> recover(Credential sent, Refusal refusal, {required bool retried}) async {
+  /// It throws if the refresh got no verdict, so that the app doesn't take an outage for a 401.
+  Future<bool> recover(SessionCredential sent, Refusal refusal, {required bool retried}) async {
     await quietly(_keeper.refused(sent.sessionId, refusal));
     if (refusal.code != 'TOKEN_EXPIRED' || retried) return false;
-    await quietly(_keeper.refresh(sent.token));
+    await _keeper.refresh(sent.token);
     final held = _keeper.held;
     return held != null && held.id == sent.sessionId && held.accessToken != sent.token;
   }
@@ -192,7 +201,7 @@ class SessionClient {
     } on Exception catch (error) {
       pause = backoff(_failures++) + (error is Refusal ? error.retryAfter : Duration.zero);
     }
-    _notBefore = DateTime.now().add(pause).millisecondsSinceEpoch;
+    _notBefore = _uptime.elapsedMilliseconds + pause.inMilliseconds;
     _update();
   }
 
@@ -217,10 +226,11 @@ class SessionClient {
     final urgent = saved == null || saved.goodbyes.isNotEmpty || held?.locked != null;
     final int? due = urgent ? _now() : held?.renewalTime(_keeper.active);
     if (due != null) {
-      final wait = max<int>(due - _now(), _notBefore - DateTime.now().millisecondsSinceEpoch);
+      final wait = max<int>(due - _now(), _notBefore - _uptime.elapsedMilliseconds);
       _timer = Timer(Duration(milliseconds: max<int>(wait, 50)), () => unawaited(_tend()));
     }
-    if (replaced) onSignedOut?.call(saved?.ended);
+    // A fault in the app's callback must not stop a sign-out halfway.
+    if (replaced) Zone.current.runGuarded(() => onSignedOut?.call(saved?.ended));
   }
 
   SessionState _derive(Saved? saved, Held? held) {

@@ -1,9 +1,10 @@
 import 'dart:convert';
+import 'dart:typed_data';
 
 import 'package:dio/dio.dart';
 
 import 'client.dart';
-import 'model.dart';
+import 'refusal.dart';
 
 /// Gives a [Dio] the token, the refresh and one retry.
 ///
@@ -32,7 +33,10 @@ class SessionInterceptor extends Interceptor {
   @override
   Future<void> onResponse(Response<Object?> response, ResponseInterceptorHandler handler) async {
     try {
-      handler.next(await _retry(response) ?? response);
+      final again = await _retry(response);
+      if (again == null) return handler.next(response);
+      // The retry has been through the other interceptors already.
+      handler.resolve(again);
     } on DioException catch (error) {
       handler.reject(error);
     }
@@ -45,7 +49,7 @@ class SessionInterceptor extends Interceptor {
       if (again == null) return handler.next(err);
       handler.resolve(again);
     } on DioException catch (error) {
-      handler.next(error);
+      handler.reject(error);
     }
   }
 
@@ -53,16 +57,29 @@ class SessionInterceptor extends Interceptor {
     if (response == null || !const {401, 403, 426}.contains(response.statusCode)) return null;
     final options = response.requestOptions;
     final Object? sent = options.extra[_sent];
-    final Object? answer = response.data;
-    final refusal = Refusal.from(answer is List<int> ? utf8.decode(answer, allowMalformed: true) : answer);
-    if (sent is! Credential || refusal == null) return null;
+    if (sent is! SessionCredential) return null;
+    try {
+      final refusal = await _refusalIn(response.data);
+      if (refusal == null) return null;
+      if (!await _client.recover(sent, refusal, retried: options.extra[_retried] == true)) return null;
+    } on Exception catch (error) {
+      throw DioException(requestOptions: options, type: DioExceptionType.connectionError, error: error);
+    }
     final Object? body = options.data;
-    final again = await _client.recover(sent, refusal, retried: options.extra[_retried] == true);
-    // A stream can be read only once.
-    if (!again || body is Stream<Object?>) return null;
+    // A stream can be sent only once.
+    if (body is Stream<Object?>) return null;
     if (body is FormData) options.data = body.clone();
     options.extra[_retried] = true;
     // With dynamic, dio leaves the request's responseType as it is.
     return _dio.fetch<dynamic>(options);
+  }
+
+  Future<Refusal?> _refusalIn(Object? answer) async {
+    if (answer is ResponseBody) {
+      final chunks = await answer.stream.toList();
+      answer.stream = Stream<Uint8List>.fromIterable(chunks);
+      return _refusalIn(<int>[for (final chunk in chunks) ...chunk]);
+    }
+    return Refusal.from(answer is List<int> ? utf8.decode(answer, allowMalformed: true) : answer);
   }
 }

@@ -1,43 +1,35 @@
-import 'model.dart';
+import 'dart:math';
+
+import 'futures.dart';
+import 'json.dart';
 import 'ports.dart';
-
-/// Runs jobs one after another.
-class _Serial {
-  Future<void> _last = Future<void>.value();
-
-  Future<T> run<T>(Future<T> Function() job) {
-    final result = _last.then<T>((_) => job());
-    _last = quietly(result);
-    return result;
-  }
-}
-
-/// Waits for work whose failure is dealt with by a later attempt.
-Future<void> quietly(Future<Object?> work) async {
-  try {
-    await work;
-  } on Exception {
-    return;
-  }
-}
+import 'refusal.dart';
+import 'saved.dart';
+import 'timing.dart';
 
 /// Every change to the saved session: signing in, refreshing, and ending it.
-class Keeper {
-  Keeper(this._store, this._post, this._now, this._changed);
+class SessionKeeper {
+  SessionKeeper(this._store, this._post, this._now, this._changed);
 
   final SessionStore _store;
   final Future<Json> Function(String path, Json body) _post;
   final int Function() _now;
   final void Function() _changed;
-  final _Serial _edits = _Serial();
-  final _Serial _turns = _Serial();
+  final Serial _edits = Serial();
+  final Serial _turns = Serial();
 
   /// Null until the store has been read.
   Saved? saved;
 
   /// The app has made a request since the last refresh.
   bool active = false;
-  Future<void>? _refreshing;
+  final Map<String, Future<void>> _refreshes = {};
+  final String _newInstallId = Saved.randomId();
+  String? _lastText;
+
+  /// The last refresh that got no verdict, for its Retry-After.
+  Refusal? _busy;
+  final Stopwatch _sinceBusy = Stopwatch()..start();
 
   /// A session that has ended here stays ended, even if the store can't be written.
   String? _over;
@@ -45,14 +37,16 @@ class Keeper {
 
   Held? get held => saved?.session;
 
-  /// Reads the store each time, since a push's isolate may have written it.
+  /// Reads the store each time, since a push's isolate may have written it, and writes only a change.
   Future<Saved> edit([void Function(Saved saved)? change]) => _edits.run(() async {
-    final before = await _store.read();
-    final next = Saved.parse(before);
+    // A sign-out never empties the store, so a null is none: a keychain answers that when it can't be read.
+    final next = Saved.parse(await _store.read() ?? _lastText, _newInstallId);
+    final before = next.encode();
     _bury(next);
     change?.call(next);
     final after = next.encode();
     if (after != before) await _store.write(after);
+    _lastText = after;
     _bury(next);
     saved = next;
     _changed();
@@ -88,21 +82,26 @@ class Keeper {
     });
   }
 
-  Future<void> signIn(Future<Json> Function(String installId) obtain) => _turns.run(() async {
-    final tokens = await obtain((await edit()).installId);
+  /// It takes no turn: [obtain] is the app's own code, and may wait for a refresh.
+  Future<void> signIn(Future<Json> Function(String installId) obtain) async {
+    final installId = (await edit()).installId;
+    final tokens = await obtain(installId);
+    final fresh = Held.received(tokens, _now());
     await edit((saved) {
       final old = saved.session;
-      if (old != null && old.id != tokens['session_id']) saved.goodbyes.add(old.refreshToken);
-      saved.session = Held({...tokens, 'received_at': _now()});
+      if (old != null && old.id != fresh.id) saved.goodbyes.add(old.refreshToken);
+      saved.installId = installId;
+      saved.session = fresh;
       saved.attemptId = null;
       saved.ended = null;
     });
-  });
+  }
 
   /// Replaces a token, once however many callers ask. It throws only if there was no verdict.
   Future<void> refresh(String stale) {
-    return _refreshing ??= _turns.run(() => _refresh(stale)).whenComplete(() {
-      _refreshing = null;
+    return _refreshes[stale] ??= _turns.run<void>(() => _refresh(stale)).whenComplete(() {
+      // Returning the removed future would make it wait for itself.
+      _refreshes.remove(stale);
     });
   }
 
@@ -112,6 +111,10 @@ class Keeper {
     });
     final old = before.session;
     if (old == null || old.accessToken != stale) return;
+    final busy = _busy;
+    if (busy != null && _sinceBusy.elapsedMilliseconds < min<int>(busy.retryAfter.inMilliseconds, maxBackoffMs)) {
+      throw busy;
+    }
     final background = !active;
     active = false;
     try {
@@ -121,7 +124,7 @@ class Keeper {
         'attempt_id': before.attemptId,
         'background': background,
       });
-      final fresh = Held({...tokens, 'received_at': _now(), 'background': background});
+      final fresh = Held.received(tokens, _now(), background: background);
       fresh.json['capped'] = fresh.lifetime < old.lifetime && (fresh.end - old.end).abs() < 1500;
       await edit((saved) {
         if (saved.session?.id != old.id) return;
@@ -130,17 +133,24 @@ class Keeper {
       });
     } on Exception catch (error) {
       active = active || !background;
-      if (error is! Refusal || !(error.endsSession || error.locksSession)) rethrow;
+      if (error is! Refusal) rethrow;
+      if (!error.endsSession && !error.locksSession) {
+        _busy = error;
+        _sinceBusy.reset();
+        rethrow;
+      }
       await refused(old.id, error);
     }
   }
 
   Future<void> sayGoodbyes() => _turns.run(() async {
-    for (final token in List<String>.of((await edit()).goodbyes)) {
+    // A sign-out that could not be stored is still in memory.
+    await quietly(edit());
+    for (final token in List<String>.of(saved?.goodbyes ?? const <String>[])) {
       try {
         await _post('/auth/logout', {'refresh_token': token});
       } on Refusal catch (refusal) {
-        if (!refusal.endsSession) rethrow;
+        if (refusal.code == 'UNAVAILABLE' || refusal.code == 'RATE_LIMITED') rethrow;
       }
       await edit((saved) => saved.goodbyes.remove(token));
     }

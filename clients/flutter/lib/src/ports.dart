@@ -1,4 +1,5 @@
-import 'model.dart';
+import 'json.dart';
+import 'refusal.dart';
 
 /// Keeps the session between runs.
 abstract interface class SessionStore {
@@ -9,15 +10,15 @@ abstract interface class SessionStore {
 
 /// Reaches the server.
 abstract interface class Transport {
-  /// Returns a good answer's JSON, throws a [Refusal] for a bad one, and throws anything else for none.
+  /// Returns a good answer's JSON, throws a [Refusal] for a bad one, and any other [Exception] for none.
   Future<Json> post(Uri url, Map<String, String> headers, Json body);
 
   /// Returns a socket that is open.
-  Future<Link> connect(Uri url);
+  Future<SocketLink> connect(Uri url);
 }
 
 /// One open socket.
-abstract interface class Link {
+abstract interface class SocketLink {
   Stream<String> get frames;
 
   /// Known once [frames] is done.

@@ -1,15 +1,9 @@
 import 'dart:async';
 import 'dart:convert';
-import 'dart:math';
 
-import 'model.dart';
+import 'json.dart';
 import 'ports.dart';
-
-/// Jittered, so that a crowd of clients doesn't return at once.
-Duration backoff(int failures) {
-  final int ceiling = min(30000, 1000 << min<int>(failures, 8));
-  return Duration(milliseconds: ceiling ~/ 4 + Random().nextInt(ceiling * 3 ~/ 4));
-}
+import 'timing.dart';
 
 /// Holds one socket open while it is wanted.
 class SocketKeeper {
@@ -17,18 +11,18 @@ class SocketKeeper {
     required this.open,
     required this.auth,
     required this.received,
-    required this.rejected,
+    required this.outdated,
     required this.changed,
   });
 
-  final Future<Link> Function() open;
+  final Future<SocketLink> Function() open;
 
   /// The auth message, with a token that has not expired; or null, for now.
   final Future<Json?> Function() auth;
   final void Function(Json message) received;
 
   /// The server wants another token than this one.
-  final void Function(String token) rejected;
+  final void Function(String token) outdated;
   final void Function() changed;
 
   bool connected = false;
@@ -39,7 +33,7 @@ class SocketKeeper {
   int _failures = 0;
   String _token = '';
   Duration _silence = const Duration(seconds: 10);
-  Link? _link;
+  SocketLink? _link;
   Timer? _timer;
 
   /// Connects, or shows the open socket a token that it has not seen.
@@ -105,10 +99,11 @@ class SocketKeeper {
     }
   }
 
-  void _listen(Link link, int epoch, Json message) {
+  void _listen(SocketLink link, int epoch, Json message) {
     link.frames.listen(
       (frame) {
-        if (epoch == _epoch) _receive(jsonDecode(frame) as Json);
+        final heard = parseObject(frame);
+        if (epoch == _epoch && heard != null) _receive(heard);
       },
       // The stream is done right after an error.
       onError: (Object _) {},
@@ -118,7 +113,7 @@ class SocketKeeper {
         _link = null;
         _reconnect();
         // After 4400 to 4499, the refresh's refusal stops the socket for good.
-        if (code == 4001 || (code >= 4400 && code < 4500)) rejected(_token);
+        if (code == 4001 || (code >= 4400 && code < 4500)) outdated(_token);
       },
     );
     if (epoch != _epoch) return link.close();
@@ -129,11 +124,11 @@ class SocketKeeper {
 
   void _receive(Json message) {
     final type = message['type'];
-    if (type == 'ready') _silence = Duration(seconds: (message['heartbeat_seconds'] as num).ceil() * 2 + 1);
+    if (type == 'ready') _silence = Duration(seconds: (message['heartbeat_seconds'] as num? ?? 25).ceil() * 2 + 1);
     _after(_silence, _reconnect);
     if (type == 'ping') _send({'type': 'pong'});
-    if (type == 'logout') _send({'type': 'ack', 'event_id': message['event_id']});
-    if (type == 'refresh') rejected(_token);
+    if (type == 'logout' && message['event_id'] != null) _send({'type': 'ack', 'event_id': message['event_id']});
+    if (type == 'refresh') outdated(_token);
     if (type == 'ready') {
       _failures = 0;
       connected = true;

@@ -3,8 +3,9 @@ import 'dart:async';
 import 'package:dio/dio.dart';
 import 'package:web_socket_channel/web_socket_channel.dart';
 
-import 'model.dart';
+import 'json.dart';
 import 'ports.dart';
+import 'refusal.dart';
 
 /// Reaches the server with dio and web_socket_channel.
 class DioTransport implements Transport {
@@ -30,14 +31,14 @@ class DioTransport implements Transport {
   }
 
   @override
-  Future<Link> connect(Uri url) async {
+  Future<SocketLink> connect(Uri url) async {
     final channel = WebSocketChannel.connect(url);
     await channel.ready;
     return _ChannelLink(channel);
   }
 }
 
-class _ChannelLink implements Link {
+class _ChannelLink implements SocketLink {
   _ChannelLink(this._channel);
 
   final WebSocketChannel _channel;

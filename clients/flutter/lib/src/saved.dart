@@ -1,67 +1,21 @@
 import 'dart:convert';
 import 'dart:math';
 
-typedef Json = Map<String, Object?>;
-
-/// Why access ended, or a request was refused.
-class Refusal implements Exception {
-  const Refusal(this.json, {this.retryAfter = Duration.zero});
-
-  /// Reads a refusal from JSON or its text, or returns null.
-  static Refusal? from(Object? body, {Duration retryAfter = Duration.zero}) {
-    try {
-      final Object? json = body is String ? jsonDecode(body) : body;
-      if (json is! Json || json['code'] is! String || json['message'] is! String) return null;
-      return Refusal(json, retryAfter: retryAfter);
-    } on FormatException {
-      return null;
-    }
-  }
-
-  final Json json;
-  final Duration retryAfter;
-
-  String get code => json['code'] as String;
-
-  /// Fit to show a person.
-  String get message => json['message'] as String;
-  String? get cause => json['cause'] as String?;
-  String? get renewalUrl => json['renewal_url'] as String?;
-  bool get endsSession => code == 'TOKEN_REVOKED' || code == 'ACCOUNT_DISABLED';
-  bool get locksSession => code == 'SUBSCRIPTION_EXPIRED' || code == 'APP_UPDATE_REQUIRED';
-
-  @override
-  String toString() => message;
-}
-
-enum SessionStatus {
-  /// The store has not been read yet, or can't be.
-  loading,
-  signedOut,
-  signedIn,
-
-  /// The subscription has expired or the app is too old. The tokens are kept.
-  locked,
-}
-
-class SessionState {
-  const SessionState(this.status, {this.user, this.sessionId, this.refusal, this.connected = false});
-
-  final SessionStatus status;
-  final Json? user;
-  final String? sessionId;
-
-  /// Why it is signed out or locked; null after the user's own sign-out.
-  final Refusal? refusal;
-  final bool connected;
-
-  @override
-  String toString() => jsonEncode([status.name, user, sessionId, refusal?.json, connected]);
-}
+import 'json.dart';
+import 'refusal.dart';
 
 /// A session's tokens. Times are milliseconds on the device's own clock, which need not be right.
 class Held {
   Held(this.json);
+
+  /// Takes the answer to a sign-in or a refresh. A proxy can answer 200 too, and that must not replace the session.
+  factory Held.received(Json tokens, int now, {bool background = false}) {
+    final named = const ['session_id', 'access_token', 'refresh_token'].every((name) => tokens[name] is String);
+    if (!named || tokens['expires_in'] is! int || tokens['user'] is! Json) {
+      throw const FormatException('The answer holds no tokens.');
+    }
+    return Held({...tokens, 'received_at': now, 'background': background});
+  }
 
   final Json json;
 
@@ -85,14 +39,9 @@ class Held {
 }
 
 class Saved {
-  Saved.parse(String? text) {
-    final Object? json;
-    try {
-      json = jsonDecode(text ?? '');
-    } on FormatException {
-      return;
-    }
-    if (json is! Json) return;
+  Saved.parse(String? text, this.installId) {
+    final json = parseObject(text ?? '');
+    if (json == null) return;
     final held = json['session'];
     installId = json['install_id'] as String? ?? installId;
     session = held is Json ? Held(held) : null;
@@ -101,7 +50,7 @@ class Saved {
     goodbyes.addAll((json['goodbyes'] as List<Object?>? ?? const <Object?>[]).whereType<String>());
   }
 
-  String installId = randomId();
+  String installId;
   Held? session;
 
   /// Saved before a refresh is sent, and kept until one is answered.

@@ -3,39 +3,12 @@ import 'dart:async';
 import 'package:dio/dio.dart';
 import 'package:flutter/foundation.dart';
 import 'package:flutter/widgets.dart';
-import 'package:flutter_secure_storage/flutter_secure_storage.dart';
 
 import 'client.dart';
 import 'interceptor.dart';
-import 'model.dart';
-import 'ports.dart';
+import 'json.dart';
+import 'secure_store.dart';
 import 'transport.dart';
-
-/// Keeps the session in the keychain or the keystore.
-class SecureStore implements SessionStore {
-  const SecureStore();
-
-  static const String _key = 'sessionhub';
-
-  // The defaults fail whenever an iPhone is locked, and erase everything on an Android error.
-  static const FlutterSecureStorage _storage = FlutterSecureStorage(
-    iOptions: IOSOptions(accessibility: KeychainAccessibility.first_unlock_this_device),
-    aOptions: AndroidOptions(resetOnError: false),
-  );
-
-  @override
-  Future<String?> read() async {
-    final value = await _storage.read(key: _key);
-    // Before the first unlock, iOS answers null for an item that is there.
-    if (value == null && defaultTargetPlatform == TargetPlatform.iOS && !kIsWeb) {
-      if (await _storage.isCupertinoProtectedDataAvailable() == false) throw Exception('The phone is locked.');
-    }
-    return value;
-  }
-
-  @override
-  Future<void> write(String value) => _storage.write(key: _key, value: value);
-}
 
 /// A [SessionClient] with secure storage, which checks again whenever the app is resumed.
 class FlutterSession extends SessionClient {

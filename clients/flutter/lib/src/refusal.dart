@@ -1,0 +1,28 @@
+import 'json.dart';
+
+/// Why access ended, or a request was refused.
+class Refusal implements Exception {
+  const Refusal(this.json, {this.retryAfter = Duration.zero});
+
+  /// Reads a refusal from JSON or its text, or returns null.
+  static Refusal? from(Object? body, {Duration retryAfter = Duration.zero}) {
+    final Object? json = body is String ? parseObject(body) : body;
+    if (json is! Json || json['code'] is! String || json['message'] is! String) return null;
+    return Refusal(json, retryAfter: retryAfter);
+  }
+
+  final Json json;
+  final Duration retryAfter;
+
+  String get code => json['code'] as String;
+
+  /// Fit to show a person.
+  String get message => json['message'] as String;
+  String? get cause => json['cause'] as String?;
+  String? get renewalUrl => json['renewal_url'] as String?;
+  bool get endsSession => code == 'TOKEN_REVOKED' || code == 'ACCOUNT_DISABLED';
+  bool get locksSession => code == 'SUBSCRIPTION_EXPIRED' || code == 'APP_UPDATE_REQUIRED';
+
+  @override
+  String toString() => message;
+}
