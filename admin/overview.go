@@ -2,12 +2,10 @@ package admin
 
 import (
 	"net/http"
-	"slices"
 	"time"
 
 	"github.com/gin-gonic/gin"
 
-	"github.com/sessionhub/sessionhub/auth"
 	"github.com/sessionhub/sessionhub/internal/instant"
 	"github.com/sessionhub/sessionhub/internal/store"
 	"github.com/sessionhub/sessionhub/internal/web"
@@ -70,40 +68,4 @@ func (a *admin) overview(c *gin.Context) error {
 		out.Logouts = append(out.Logouts, hourView{hour, ended[hour]})
 	}
 	return web.Answer(c, http.StatusOK, out, err)
-}
-
-type sessionView struct {
-	auth.Session
-	Online bool `json:"online"`
-	// Stale is set while the session's latest token predates the user's rights.
-	Stale bool `json:"stale"`
-}
-
-func (a *admin) listSessions(c *gin.Context) error {
-	ctx := c.Request.Context()
-	account, err := a.account(c)
-	if err != nil {
-		return err
-	}
-	return web.Page(c, func(s sessionView) string { return s.ID }, func(cursor string, limit int) ([]sessionView, error) {
-		sessions, err := a.config.Service.Sessions(ctx, account.ID, c.Query("ended") == "true", cursor, limit)
-		if err != nil {
-			return nil, err
-		}
-		ids, views := make([]string, len(sessions)), make([]sessionView, len(sessions))
-		for i, session := range sessions {
-			ids[i] = session.ID
-		}
-		online, err := a.config.Store.Read(ctx).Online(ids)
-		for i, session := range sessions {
-			live := session.EndedAt == 0
-			views[i] = sessionView{session, live && slices.Contains(online, session.ID), live && session.TokenVersion < account.TokenVersion}
-		}
-		return views, err
-	})
-}
-
-func (a *admin) resync(c *gin.Context) error {
-	checked, err := a.config.Billing.Resync(c.Request.Context())
-	return web.Answer(c, http.StatusOK, gin.H{"checked": checked}, err)
 }

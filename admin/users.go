@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"encoding/json"
 	"net/http"
 	"slices"
 	"strings"
@@ -9,13 +8,10 @@ import (
 	"github.com/gin-gonic/gin"
 
 	"github.com/sessionhub/sessionhub/auth"
-	"github.com/sessionhub/sessionhub/auth/api"
 	"github.com/sessionhub/sessionhub/internal/refusal"
 	"github.com/sessionhub/sessionhub/internal/store"
 	"github.com/sessionhub/sessionhub/internal/web"
 )
-
-const maxNotifyBytes = 16 << 10
 
 func (a *admin) createUser(c *gin.Context) error {
 	var in auth.UserFields
@@ -64,42 +60,4 @@ func (a *admin) setRights(c *gin.Context) error {
 	return act(c, func(in auth.RightsChange) (auth.Result, error) {
 		return a.config.Service.SetRights(c.Request.Context(), actorOf(c), web.Param(c, "id"), in)
 	})
-}
-
-func (a *admin) setSubscription(c *gin.Context) error {
-	return act(c, func(in auth.SubscriptionFields) (auth.Result, error) {
-		return a.config.Service.SetSubscription(c.Request.Context(), actorOf(c), web.Param(c, "id"), in)
-	})
-}
-
-func (a *admin) notify(c *gin.Context) error {
-	type notice struct {
-		Data json.RawMessage `json:"data"`
-	}
-	return act(c, func(in notice) (struct{}, error) {
-		if len(in.Data) == 0 || len(in.Data) > maxNotifyBytes {
-			return struct{}{}, refusal.Invalid("data", "is required, and must be at most %d bytes of JSON", maxNotifyBytes)
-		}
-		account, err := a.account(c)
-		if err == nil {
-			a.config.Relay.Notify(account.ID, in.Data)
-		}
-		return struct{}{}, err
-	})
-}
-
-// mint is called by a backend, which in cookie mode passes Set-Cookie on to the browser.
-func (a *admin) mint(c *gin.Context) error {
-	var in struct {
-		auth.MintRequest
-		// The device's own, since the request comes from a backend.
-		Address   string `json:"address"`
-		UserAgent string `json:"user_agent"`
-	}
-	if err := web.BindStrict(c, &in, web.MaxBody); err != nil {
-		return err
-	}
-	in.Device.Address, in.Device.UserAgent = in.Address, in.UserAgent
-	tokens, err := a.config.Service.Mint(c.Request.Context(), actorOf(c), in.MintRequest)
-	return api.SendTokens(a.config.Router, c, http.StatusCreated, tokens, err)
 }

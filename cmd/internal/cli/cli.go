@@ -34,8 +34,8 @@ type commands struct {
 	Version versionCommand `cmd:"" help:"Print the version."`
 }
 
-// console is what a command reads and writes.
-type console struct {
+// terminal is what a command reads and writes.
+type terminal struct {
 	in       io.Reader
 	out, err io.Writer
 	source   *settings.Source
@@ -44,12 +44,12 @@ type console struct {
 	connection *connection
 }
 
-func (c *console) printf(format string, args ...any) { fmt.Fprintf(c.out, format+"\n", args...) }
-func (c *console) warnf(format string, args ...any)  { fmt.Fprintf(c.err, format+"\n", args...) }
+func (c *terminal) printf(format string, args ...any) { fmt.Fprintf(c.out, format+"\n", args...) }
+func (c *terminal) warnf(format string, args ...any)  { fmt.Fprintf(c.err, format+"\n", args...) }
 
 // Main runs a command line, and returns its exit code.
 func Main(ctx context.Context, args, environ []string, stdin io.Reader, stdout, stderr io.Writer) int {
-	c := &console{in: stdin, out: stdout, err: stderr, source: settings.NewSource(environ)}
+	c := &terminal{in: stdin, out: stdout, err: stderr, source: settings.NewSource(environ)}
 	helped := false
 	parser := kong.Must(&commands{},
 		kong.Name("sessionhub"),

@@ -20,7 +20,7 @@ import (
 
 type demoCommand struct{}
 
-func (demoCommand) Run(ctx context.Context, c *console) error {
+func (demoCommand) Run(ctx context.Context, c *terminal) error {
 	dir, err := os.MkdirTemp("", "sessionhub-demo-")
 	if err != nil {
 		return err
@@ -39,12 +39,12 @@ func (demoCommand) Run(ctx context.Context, c *console) error {
 
 	ctx, cancel := context.WithTimeout(ctx, 30*time.Second)
 	defer cancel()
-	return (&demo{console: c, api: running.URL + "/api/v1", adminKey: s.AdminKey}).play(ctx)
+	return (&demo{terminal: c, api: running.URL + "/api/v1", adminKey: s.AdminKey}).play(ctx)
 }
 
 // demo speaks the bare protocol, as a reader with curl would.
 type demo struct {
-	*console
+	*terminal
 	api, adminKey string
 }
 

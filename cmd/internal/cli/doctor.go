@@ -33,7 +33,7 @@ func unless(set bool, consequence string) string {
 	return consequence
 }
 
-func (cmd *doctorCommand) Run(ctx context.Context, c *console) error {
+func (cmd *doctorCommand) Run(ctx context.Context, c *terminal) error {
 	s := &cmd.Settings
 	if err := c.checked(s); err != nil {
 		return err

@@ -3,7 +3,6 @@ package cli
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/url"
@@ -11,8 +10,6 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
-	"text/tabwriter"
-	"unicode"
 
 	sessionhub "github.com/sessionhub/sessionhub/clients/go"
 	"github.com/sessionhub/sessionhub/cmd/internal/node"
@@ -31,19 +28,19 @@ type connection struct {
 
 // remote is a command's way to a node and to its user.
 type remote struct {
-	*console
+	*terminal
 	sessionhub.Admin
 	ctx  context.Context
 	json bool
 }
 
 // AfterApply lets the command below ask for a *remote.
-func (f *connection) AfterApply(c *console) error {
+func (f *connection) AfterApply(c *terminal) error {
 	c.connection = f
 	return nil
 }
 
-func (c *console) connect(ctx context.Context) (*remote, error) {
+func (c *terminal) connect(ctx context.Context) (*remote, error) {
 	f := c.connection
 	local := func(name string) string {
 		content, _ := os.ReadFile(filepath.Join(f.DataDir, name))
@@ -62,7 +59,7 @@ func (c *console) connect(ctx context.Context) (*remote, error) {
 	case admin.Key == "":
 		return nil, errors.New("no API key; set SESSIONHUB_ADMIN_KEY")
 	}
-	return &remote{console: c, Admin: admin, ctx: ctx, json: f.JSON}, nil
+	return &remote{terminal: c, Admin: admin, ctx: ctx, json: f.JSON}, nil
 }
 
 func userPath(user string) string { return "/users/" + url.PathEscape(user) }
@@ -70,27 +67,6 @@ func userPath(user string) string { return "/users/" + url.PathEscape(user) }
 func (r *remote) call(route string, in, out any) error {
 	method, path, _ := strings.Cut(route, " ")
 	return r.Call(r.ctx, method, path, in, out)
-}
-
-func (r *remote) printJSON(value any) error { return json.NewEncoder(r.out).Encode(value) }
-
-// change makes a change of access, and says what it did.
-func (r *remote) change(route string, in any) error {
-	var result sessionhub.Result
-	switch err := r.call(route, in, &result); {
-	case err != nil:
-		return err
-	case r.json:
-		return r.printJSON(result)
-	case result.EventID == "":
-		r.printf("Nothing had to change.")
-	default:
-		r.printf("Done. Sessions ended: %d. Event: %s", result.SessionsEnded, result.EventID)
-	}
-	if !result.Confirmed {
-		r.warnf("A node did not answer; the call waited for its lease to run out.")
-	}
-	return nil
 }
 
 // each calls fn for up to limit items of a list, or for all if that is 0, while fn returns true.
@@ -113,64 +89,4 @@ func each[T any](r *remote, path string, query url.Values, limit int, fn func(T)
 			return nil
 		}
 	}
-}
-
-func (r *remote) list(path string, query url.Values, limit int, columns string) error {
-	table := r.table(columns)
-	return errors.Join(each(r, path, query, limit, table.add), table.Flush())
-}
-
-type table struct {
-	*tabwriter.Writer
-	remote  *remote
-	columns []string
-}
-
-func (r *remote) table(columns string) table {
-	t := table{tabwriter.NewWriter(r.out, 0, 0, 2, ' ', 0), r, strings.Fields(columns)}
-	if !r.json {
-		fmt.Fprintln(t, strings.ToUpper(strings.Join(t.columns, "\t")))
-	}
-	return t
-}
-
-func (t table) add(item object) bool {
-	if t.remote.json {
-		return t.remote.printJSON(item) == nil
-	}
-	cells := make([]string, len(t.columns))
-	for i, column := range t.columns {
-		cells[i] = cell(item[column])
-	}
-	_, err := fmt.Fprintln(t, strings.Join(cells, "\t"))
-	return err == nil
-}
-
-// cell keeps a user's text from steering the terminal.
-func cell(value any) string {
-	text, isText := value.(string)
-	if encoded, err := json.Marshal(value); !isText && value != nil && err == nil {
-		text = string(encoded)
-	}
-	return cmp.Or(strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) {
-			return ' '
-		}
-		return r
-	}, text), "-")
-}
-
-// show prints one thing, a field to a line.
-func (r *remote) show(route string, in any, fields string) error {
-	var item object
-	if err := r.call(route, in, &item); err != nil {
-		return err
-	}
-	if r.json {
-		return r.printJSON(item)
-	}
-	for _, field := range strings.Fields(fields) {
-		r.printf("%-14s %s", field, cell(item[field]))
-	}
-	return nil
 }

@@ -15,14 +15,14 @@ type serveCommand struct {
 }
 
 // checked warns of misspelt variables, and checks the settings.
-func (c *console) checked(s *settings.Settings) error {
+func (c *terminal) checked(s *settings.Settings) error {
 	for _, warning := range c.source.Warnings() {
 		c.warnf("sessionhub: warning: %s", warning)
 	}
 	return s.Check()
 }
 
-func (cmd *serveCommand) Run(ctx context.Context, c *console) error {
+func (cmd *serveCommand) Run(ctx context.Context, c *terminal) error {
 	if err := c.checked(&cmd.Settings); err != nil {
 		return err
 	}
@@ -52,7 +52,7 @@ func (cmd *serveCommand) Run(ctx context.Context, c *console) error {
 	}
 }
 
-func (cmd *serveCommand) greet(c *console, running *node.Node, adminKey string) {
+func (cmd *serveCommand) greet(c *terminal, running *node.Node, adminKey string) {
 	storage := "SQLite in " + cmd.DataDir
 	switch {
 	case cmd.RedisURL != "":

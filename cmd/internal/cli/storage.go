@@ -7,8 +7,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime"
-	"runtime/debug"
 	"slices"
 
 	"github.com/sessionhub/sessionhub/cmd/internal/node"
@@ -17,23 +15,9 @@ import (
 	"github.com/sessionhub/sessionhub/internal/wholefile"
 )
 
-// version is set by `make dist`.
-var version string
-
-type versionCommand struct{}
-
-func (versionCommand) Run(c *console) error {
-	name := version
-	if info, ok := debug.ReadBuildInfo(); ok && name == "" {
-		name = info.Main.Version
-	}
-	c.printf("sessionhub %s %s/%s", name, runtime.GOOS, runtime.GOARCH)
-	return nil
-}
-
 type migrateCommand struct{ settings.Settings }
 
-func (cmd *migrateCommand) Run(ctx context.Context, c *console) error {
+func (cmd *migrateCommand) Run(ctx context.Context, c *terminal) error {
 	if err := c.checked(&cmd.Settings); err != nil {
 		return err
 	}
@@ -64,7 +48,7 @@ type backupCommand struct {
 	embeddedStore
 }
 
-func (cmd *backupCommand) Run(ctx context.Context, c *console) error {
+func (cmd *backupCommand) Run(ctx context.Context, c *terminal) error {
 	source, err := cmd.open(ctx)
 	if err != nil {
 		return err
@@ -96,7 +80,7 @@ type moveCommand struct {
 	embeddedStore
 }
 
-func (cmd *moveCommand) Run(ctx context.Context, c *console) error {
+func (cmd *moveCommand) Run(ctx context.Context, c *terminal) error {
 	source, err := cmd.open(ctx)
 	if err != nil {
 		return err

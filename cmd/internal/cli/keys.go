@@ -1,0 +1,56 @@
+package cli
+
+import (
+	"net/url"
+)
+
+type keysCommand struct {
+	connection
+	List   listKeys  `cmd:"" help:"List API keys."`
+	Create createKey `cmd:"" help:"Create an API key, and show it once."`
+	Revoke revokeKey `cmd:"" help:"Revoke an API key."`
+}
+
+type listKeys struct{}
+
+func (listKeys) Run(r *remote) error {
+	return r.list("/api-keys", url.Values{}, 0, "id name scopes created_at")
+}
+
+type createKey struct {
+	Name  string   `arg:""`
+	Scope []string `required:"" help:"admin, read, sessions or feed; may be repeated."`
+}
+
+func (cmd *createKey) Run(r *remote) error {
+	return r.show("POST /api-keys", object{"name": cmd.Name, "scopes": cmd.Scope}, "id key")
+}
+
+type revokeKey struct{ oneID }
+
+func (cmd *revokeKey) Run(r *remote) error {
+	return r.change("DELETE /api-keys/"+url.PathEscape(cmd.ID), nil)
+}
+
+type signingKeysCommand struct {
+	connection
+	List   listSigningKeys  `cmd:"" help:"List the published signing keys."`
+	Rotate rotateSigningKey `cmd:"" help:"Publish a new key, which signs from ten minutes on."`
+	Retire retireSigningKey `cmd:"" help:"Withdraw a key at once."`
+}
+
+type listSigningKeys struct{}
+
+func (listSigningKeys) Run(r *remote) error {
+	return r.list("/signing-keys", url.Values{}, 0, "id state activates_at retires_at")
+}
+
+type rotateSigningKey struct{}
+
+func (rotateSigningKey) Run(r *remote) error { return r.change("POST /signing-keys/rotate", nil) }
+
+type retireSigningKey struct{ oneID }
+
+func (cmd *retireSigningKey) Run(r *remote) error {
+	return r.change("POST /signing-keys/"+url.PathEscape(cmd.ID)+"/retire", nil)
+}

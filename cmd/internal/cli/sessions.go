@@ -1,0 +1,44 @@
+package cli
+
+import (
+	"net/url"
+	"strconv"
+)
+
+type sessionsCommand struct {
+	connection
+	List      listSessions  `cmd:"" help:"List a user's sessions."`
+	Revoke    revokeSession `cmd:"" help:"End one session."`
+	RevokeAll revokeAll     `cmd:"" help:"Log everyone out."`
+}
+
+type listSessions struct {
+	oneUser
+	Ended bool `help:"Include ended sessions."`
+}
+
+func (cmd *listSessions) Run(r *remote) error {
+	return r.list(userPath(cmd.User)+"/sessions", url.Values{"ended": {strconv.FormatBool(cmd.Ended)}}, 0, "id device_name address online last_used_at end_cause")
+}
+
+type oneID struct {
+	ID string `arg:""`
+}
+
+type revokeSession struct {
+	oneID
+	Reason string `help:"Shown to the user."`
+}
+
+func (cmd *revokeSession) Run(r *remote) error {
+	return r.change("POST /sessions/"+url.PathEscape(cmd.ID)+"/revoke", object{"reason": cmd.Reason})
+}
+
+type revokeAll struct {
+	Reason string `help:"Shown to every user."`
+	Yes    bool   `required:"" help:"Confirm that every user is to be signed out."`
+}
+
+func (cmd *revokeAll) Run(r *remote) error {
+	return r.change("POST /logout-all", object{"reason": cmd.Reason})
+}
