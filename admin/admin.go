@@ -2,8 +2,10 @@
 package admin
 
 import (
+	"cmp"
 	"net/http"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/gin-gonic/gin"
@@ -140,6 +142,15 @@ func act[In, Out any](c *gin.Context, do func(in In) (Out, error)) error {
 	}
 	out, err := do(in)
 	return web.Answer(c, http.StatusOK, out, err)
+}
+
+// queryFlag refuses what it can't read: taken as false, hashes=yes would give an export without passwords.
+func queryFlag(c *gin.Context, name string) (bool, error) {
+	value, err := strconv.ParseBool(cmp.Or(c.Query(name), "false"))
+	if err != nil {
+		return false, refusal.Invalid(name, "must be true or false")
+	}
+	return value, nil
 }
 
 func (a *admin) setUp(c *gin.Context) error {

@@ -3,6 +3,7 @@ package admin
 import (
 	"encoding/json"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/gin-gonic/gin"
@@ -41,7 +42,7 @@ func (a *admin) testPush(c *gin.Context) error {
 	return web.Answer(c, http.StatusOK, result, err)
 }
 
-// failingJob is a webhook, a mail or a cancellation whose last attempt failed.
+// failingJob is a webhook, a mail, a push or a cancellation whose last attempt failed.
 type failingJob struct {
 	ID        string       `json:"id"`
 	Kind      string       `json:"kind"`
@@ -59,6 +60,9 @@ type webhookFacts struct {
 }
 
 func (a *admin) failingJobs(c *gin.Context) error {
+	if !slices.Contains([]string{"", "webhook", "mail", "push", "stripe"}, c.Query("kind")) {
+		return refusal.Invalid("kind", "must be webhook, mail, push or stripe")
+	}
 	return web.Page(c, func(j failingJob) string { return j.ID }, func(cursor string, limit int) ([]failingJob, error) {
 		jobs, err := a.config.Store.Read(c.Request.Context()).FailingJobs(c.Query("kind"), cursor, limit)
 		views := make([]failingJob, len(jobs))

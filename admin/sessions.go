@@ -28,8 +28,12 @@ func (a *admin) listSessions(c *gin.Context) error {
 	if err != nil {
 		return err
 	}
+	ended, err := queryFlag(c, "ended")
+	if err != nil {
+		return err
+	}
 	return web.Page(c, func(s sessionView) string { return s.ID }, func(cursor string, limit int) ([]sessionView, error) {
-		sessions, err := a.config.Service.Sessions(ctx, account.ID, c.Query("ended") == "true", cursor, limit)
+		sessions, err := a.config.Service.Sessions(ctx, account.ID, ended, cursor, limit)
 		if err != nil {
 			return nil, err
 		}

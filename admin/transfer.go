@@ -22,7 +22,11 @@ func (a *admin) importUsers(c *gin.Context) error {
 }
 
 func (a *admin) exportUsers(c *gin.Context) error {
+	hashes, err := queryFlag(c, "hashes")
+	if err != nil {
+		return err
+	}
 	return web.Page(c, func(r auth.Record) string { return r.ID }, func(cursor string, limit int) ([]auth.Record, error) {
-		return a.config.Service.Export(c.Request.Context(), c.Query("hashes") == "true", cursor, limit)
+		return a.config.Service.Export(c.Request.Context(), hashes, cursor, limit)
 	})
 }

@@ -23,7 +23,11 @@ func (a *admin) createUser(c *gin.Context) error {
 }
 
 func (a *admin) listUsers(c *gin.Context) error {
-	query := store.UserQuery{Text: strings.TrimSpace(c.Query("q")), Status: c.Query("status"), Operators: c.Query("operators") == "true"}
+	operators, err := queryFlag(c, "operators")
+	if err != nil {
+		return err
+	}
+	query := store.UserQuery{Text: strings.TrimSpace(c.Query("q")), Status: c.Query("status"), Operators: operators}
 	if !slices.Contains([]string{"", store.Active, refusal.Banned, refusal.Disabled}, query.Status) {
 		return refusal.Invalid("status", "must be active, banned or disabled")
 	}

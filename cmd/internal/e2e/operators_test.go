@@ -236,3 +236,14 @@ func TestPresenceIsTrueAcrossNodes(t *testing.T) {
 		}
 	})
 }
+
+func TestQueryThatCannotBeReadIsRefused(t *testing.T) {
+	c := embedded(t)
+	user := c.a.signUp("ada@example.com").user
+	for path, name := range map[string]string{"export": "hashes", "users": "operators", "users/" + user + "/sessions": "ended", "jobs/failing": "kind"} {
+		c.a.admin("GET "+path+"?"+name+"=yes", nil).invalid(name)
+	}
+	if answer := c.a.admin("GET export?hashes=1", nil).is(200); answer.str("items.0.password_hash") == "" {
+		t.Error(answer.text)
+	}
+}
