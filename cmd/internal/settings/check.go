@@ -33,7 +33,7 @@ func (s *Settings) Check() error {
 	} {
 		*list = tidy(*list)
 	}
-	for _, check := range []func() error{s.checkServer, s.checkStorage, s.checkAccess, s.checkSessions, s.checkPlans, s.checkStripe, s.checkProviders} {
+	for _, check := range []func() error{s.checkPaths, s.checkServer, s.checkStorage, s.checkAccess, s.checkSessions, s.checkPlans, s.checkStripe, s.checkProviders} {
 		if err := check(); err != nil {
 			return err
 		}
@@ -48,6 +48,18 @@ func tidy(list []string) (kept []string) {
 		}
 	}
 	return kept
+}
+
+// checkPaths comes before any file is opened, since that error would quote the key into the log.
+func (s *Settings) checkPaths() error {
+	for name, path := range map[string]string{
+		"TLS_CERT": s.TLSCert, "TLS_KEY": s.TLSKey, "FCM_CREDENTIALS": s.FCMCredentials, "APNS_KEY_FILE": s.APNsKeyFile, "APNS_ROOTS": s.APNsRoots,
+	} {
+		if strings.Contains(path, "-----BEGIN") || strings.HasPrefix(path, "{") {
+			return Bad(name, "must be the path of a file, not its content")
+		}
+	}
+	return nil
 }
 
 func (s *Settings) checkServer() error {
@@ -71,7 +83,7 @@ func (s *Settings) checkServer() error {
 func (s *Settings) checkStorage() error {
 	switch {
 	case s.DatabaseURL != "" && s.Secret == "":
-		return Bad("SECRET", "must be set with DATABASE_URL, and be the same on every node; make one with: openssl rand -hex 32")
+		return Bad("SECRET", "must be set with DATABASE_URL, and be the same on every node. After a move from SQLite, use DATA_DIR/secret; for a new database: openssl rand -hex 32")
 	case s.RedisURL != "" && s.DatabaseURL == "":
 		return Bad("REDIS_URL", "needs DATABASE_URL: nodes can't share an SQLite file")
 	case s.Secret != "" && len(s.Secret) < MinSecretLength:
@@ -83,8 +95,8 @@ func (s *Settings) checkStorage() error {
 }
 
 func (s *Settings) checkAccess() error {
-	if _, err := mail.ParseAddress(s.AdminEmail); s.AdminEmail != "" && err != nil {
-		return Bad("ADMIN_EMAIL", "must be an email address, not %q", s.AdminEmail)
+	if parsed, err := mail.ParseAddress(s.AdminEmail); s.AdminEmail != "" && (err != nil || parsed.Address != s.AdminEmail) {
+		return Bad("ADMIN_EMAIL", "must be a bare address such as ada@example.com, not %q", s.AdminEmail)
 	}
 	for _, proxy := range s.TrustedProxies {
 		_, addressErr := netip.ParseAddr(proxy)

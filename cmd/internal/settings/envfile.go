@@ -70,7 +70,7 @@ func unquote(raw string) (string, error) {
 	if match := quoted.FindStringSubmatch(strings.TrimSpace(raw)); match != nil {
 		value = escapes.Replace(match[1]) + match[2]
 	} else if first, _ := utf8.DecodeRuneInString(value); strings.ContainsRune(`"'“”‘’„`, first) {
-		return "", errors.New("has a quote that is not closed, or not a plain one")
+		return "", errors.New("has a quote that is not plain, or not closed on this line; put a value of several lines in a file of its own, and set NAME_FILE")
 	}
 	if !utf8.ValidString(value) {
 		return "", errors.New("is not UTF-8; save the file as UTF-8")

@@ -27,7 +27,7 @@ type Settings struct {
 	WhenStale   string `group:"Storage" default:"serve" enum:"serve,refuse" help:"Without the database: serve from memory, or refuse with 503."`
 
 	AdminKey       string   `group:"Access" placeholder:"KEY" help:"An API key with every scope; 32 characters or more. Generated unless DATABASE_URL is set."`
-	AdminEmail     string   `group:"Access" placeholder:"EMAIL" help:"The address of the first operator."`
+	AdminEmail     string   `group:"Access" placeholder:"EMAIL" help:"The only address that the set-up link accepts."`
 	Signup         string   `group:"Access" default:"open" enum:"open,closed" help:"open or closed."`
 	RateLimits     string   `group:"Access" default:"on" enum:"on,off" help:"on or off."`
 	TrustedProxies []string `group:"Access" placeholder:"CIDR" help:"Proxies whose X-Forwarded-For counts."`

@@ -25,10 +25,12 @@ func TestBadSettingIsOneLineThatNamesIt(t *testing.T) {
 		"REDIS_URL=redis://127.0.0.1", "ACCESS_TTL=10", "ACCESS_TTL=0s", "IDLE_TIMEOUT=-1h", "MAX_SESSIONS=many", "MAX_SESSIONS=0",
 		"SIGNUP=maybe", "WHEN_STALE=guess", "TRUSTED_PROXIES=proxy", "ALLOWED_ORIGINS=*", "MIN_APP_VERSION=2.0", "PLANS=pro,free",
 		"TRIAL_PLAN=gold", "RENEWAL_URL=javascript:alert(1)", "SECRET_FILE=/nowhere", "ENV_FILE=/nowhere", "LOG_LEVEL=loud",
+		"DATABASE_URL_FILE=" + write(t, "\n"), "ADMIN_EMAIL=Ada <ada@example.com>", `FCM_CREDENTIALS={"private_key":"hunter2"}`,
+		"TLS_KEY=-----BEGIN PRIVATE KEY-----hunter2",
 	} {
 		name, _, _ := strings.Cut(bad, "=")
 		_, err := Parse(nil, []string{Prefix + bad})
-		if err == nil || !strings.HasPrefix(err.Error(), Prefix+name+" ") || strings.Contains(err.Error(), "\n") {
+		if err == nil || !strings.HasPrefix(err.Error(), Prefix+name+" ") || strings.Contains(err.Error(), "\n") || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%s: %v", bad, err)
 		}
 	}
@@ -44,6 +46,13 @@ func TestFlagBeatsVariableBeatsFile(t *testing.T) {
 	if s.AccessTTL.Std() != 3*time.Minute || s.IdleTimeout.Std() != 2*time.Hour || s.AbsoluteTimeout.Std() != 36*time.Hour ||
 		s.Secret != secret || s.Listen != "127.0.0.1:8080" {
 		t.Errorf("%+v", s)
+	}
+}
+
+func TestSettingThatIsAPathTakesTheFileSuffixToo(t *testing.T) {
+	key := write(t, "the key")
+	if s, err := Parse([]string{"--tls-cert=cert.pem"}, []string{Prefix + "TLS_KEY_FILE=" + key}); err != nil || s.TLSKey != key {
+		t.Errorf("%+v, %v", s, err)
 	}
 }
 

@@ -20,6 +20,7 @@ type Source struct {
 	environment map[string]string
 	file        map[string]string
 	known       []string
+	warnings    []string
 }
 
 // NewSource takes variables in the form of os.Environ.
@@ -62,15 +63,26 @@ func (s *Source) Resolve(ctx *kong.Context, _ *kong.Path, flag *kong.Flag) (any,
 			return nil, Bad(name, "and %s_FILE are both set; keep one", name)
 		case value != "":
 			return value, nil
+		case path != "" && flag.PlaceHolder == "FILE":
+			// The setting is a path already, and TLS_KEY_FILE is what people type for it.
+			return path, nil
 		case path != "":
-			text, err := readText(path)
-			if err != nil {
-				return nil, Bad(name+"_FILE", "can't be read: %v", err)
-			}
-			return strings.TrimSpace(text), nil
+			return readValue(name+"_FILE", path)
 		}
 	}
 	return nil, nil
+}
+
+func readValue(name, path string) (any, error) {
+	text, err := readText(path)
+	if err != nil {
+		return nil, Bad(name, "can't be read: %v", err)
+	}
+	// Taken as unset, an empty DATABASE_URL_FILE would start the node on SQLite.
+	if text = strings.TrimSpace(text); text == "" {
+		return nil, Bad(name, "names a file that is empty")
+	}
+	return text, nil
 }
 
 func (s *Source) loadFile(ctx *kong.Context) (err error) {
@@ -90,11 +102,15 @@ func (s *Source) loadFile(ctx *kong.Context) (err error) {
 	if s.file, err = readEnvFile(path); err != nil {
 		return Bad("ENV_FILE", "%s: %v", path, err)
 	}
+	if len(s.file) == 0 {
+		s.warnings = append(s.warnings, path+" holds no settings")
+	}
 	return nil
 }
 
-// Warnings names the variables that look like settings and are none.
-func (s *Source) Warnings() (warnings []string) {
+// Warnings names the variables that look like settings and are none, and an env file that sets nothing.
+func (s *Source) Warnings() []string {
+	warnings := slices.Clone(s.warnings)
 	given := maps.Clone(s.environment)
 	maps.Copy(given, s.file)
 	for _, name := range slices.Sorted(maps.Keys(given)) {
