@@ -1,18 +1,14 @@
 package cli
 
 import (
-	"bytes"
 	"context"
-	"encoding/json"
+	"errors"
 	"fmt"
 	"log/slog"
-	"net/http"
 	"os"
 	"time"
 
-	"github.com/coder/websocket"
-	"github.com/coder/websocket/wsjson"
-
+	sessionhub "github.com/sessionhub/sessionhub/clients/go"
 	"github.com/sessionhub/sessionhub/cmd/internal/node"
 	"github.com/sessionhub/sessionhub/cmd/internal/settings"
 	"github.com/sessionhub/sessionhub/internal/instant"
@@ -39,85 +35,83 @@ func (demoCommand) Run(ctx context.Context, c *terminal) error {
 
 	ctx, cancel := context.WithTimeout(ctx, 30*time.Second)
 	defer cancel()
-	return (&demo{terminal: c, api: running.URL + "/api/v1", adminKey: s.AdminKey}).play(ctx)
+	return play(ctx, c, sessionhub.Admin{URL: running.URL, Key: s.AdminKey})
 }
 
-// demo speaks the bare protocol, as a reader with curl would.
-type demo struct {
-	*terminal
-	api, adminKey string
-}
-
-func (d *demo) play(ctx context.Context) error {
-	tokens, err := d.post(ctx, "/auth/signup", "", object{"email": "ada@example.com", "password": "correct horse"}, http.StatusCreated)
-	if err != nil {
+func play(ctx context.Context, c *terminal, admin sessionhub.Admin) error {
+	const email, password = "ada@example.com", "correct horse"
+	laptop := sessionhub.New(sessionhub.Config{URL: admin.URL, NoSocket: true})
+	defer laptop.Close()
+	if err := laptop.SignUp(ctx, email, password); err != nil {
 		return err
 	}
-	token := fmt.Sprint(tokens["access_token"])
-	d.printf("2. ada@example.com signs up, and gets a token that is good for %v seconds.", tokens["expires_in"])
+	c.printf("2. %s signs up on her laptop, which holds no socket.", email)
 
-	var sockets [2]*websocket.Conn
-	for i := range sockets {
-		//nolint:bodyclose // The library closes it.
-		if sockets[i], _, err = websocket.Dial(ctx, d.api+"/ws", &websocket.DialOptions{HTTPHeader: http.Header{"Authorization": {"Bearer " + token}}}); err != nil {
+	devices := []*demoDevice{newDemoDevice("phone", admin.URL), newDemoDevice("tablet", admin.URL)}
+	for _, device := range devices {
+		defer device.Close()
+	}
+	for _, device := range devices {
+		if err := device.Login(ctx, email, password, false); err != nil {
 			return err
 		}
-		defer sockets[i].CloseNow()
-		if _, err := await(ctx, sockets[i], "ready"); err != nil {
+		if _, err := device.await(ctx, func(s sessionhub.State) bool { return s.Connected }); err != nil {
 			return err
 		}
 	}
-	d.printf("3. She opens two sockets, and both are ready.")
+	c.printf("3. She signs in on her phone and her tablet, and each opens a socket.")
 
 	began := time.Now()
-	result, err := d.post(ctx, "/admin/users/ada@example.com/ban", d.adminKey, object{"reason": "spam"}, http.StatusOK)
+	result, err := admin.Ban(ctx, email, "spam", time.Time{})
 	if err != nil {
 		return err
 	}
-	d.printf("4. An operator bans her: %v session ended, confirmed: %v.", result["sessions_ended"], result["confirmed"])
-	for i, socket := range sockets {
-		logout, err := await(ctx, socket, "logout")
+	c.printf("4. An operator bans her: %d sessions ended, confirmed: %t.", result.SessionsEnded, result.Confirmed)
+	for _, device := range devices {
+		state, err := device.await(ctx, func(s sessionhub.State) bool { return s.Refusal != nil })
 		if err != nil {
 			return err
 		}
-		d.printf("   Socket %d receives logout: %v", i+1, logout["message"])
+		c.printf("   Her %s receives logout: %s", device.name, state.Refusal.Message)
 	}
 	took := time.Since(began)
 
-	refused, err := d.post(ctx, "/auth/verify", token, nil, http.StatusForbidden)
-	if err != nil {
-		return err
+	err = laptop.Call(ctx, "GET", "/me", nil, nil)
+	refused, ok := errors.AsType[*sessionhub.Refusal](err)
+	if !ok {
+		return errors.Join(errors.New("the laptop's request was not refused"), err)
 	}
-	d.printf("5. Her token is refused: 403 %v, %v.", refused["code"], refused["cause"])
-	d.printf("From the call to the last logout: %.1f ms.", took.Seconds()*1000)
+	c.printf("5. Her laptop's next request is refused: %d %s, %s.", refused.Status, refused.Code, refused.Cause)
+	c.printf("From the call to the last logout: %.1f ms.", took.Seconds()*1000)
 	return nil
 }
 
-func (d *demo) post(ctx context.Context, path, token string, body object, wanted int) (answer object, err error) {
-	encoded, err := json.Marshal(body)
-	if err != nil {
-		return nil, err
-	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, d.api+path, bytes.NewReader(encoded))
-	if err != nil {
-		return nil, err
-	}
-	request.Header.Set("Authorization", "Bearer "+token)
-	response, err := http.DefaultClient.Do(request)
-	if err != nil {
-		return nil, err
-	}
-	defer response.Body.Close()
-	if response.StatusCode != wanted {
-		return nil, fmt.Errorf("%s answered %d, not %d", path, response.StatusCode, wanted)
-	}
-	err = json.NewDecoder(response.Body).Decode(&answer)
-	return answer, err
+// demoDevice is a client whose state can be waited for.
+type demoDevice struct {
+	*sessionhub.Client
+	name    string
+	changed chan struct{}
 }
 
-func await(ctx context.Context, socket *websocket.Conn, wanted string) (message object, err error) {
-	if err = wsjson.Read(ctx, socket, &message); err == nil && message["type"] != wanted {
-		err = fmt.Errorf("the socket got %v, not %s", message["type"], wanted)
+func newDemoDevice(name, url string) *demoDevice {
+	changed := make(chan struct{}, 1)
+	return &demoDevice{name: name, changed: changed, Client: sessionhub.New(sessionhub.Config{URL: url, DeviceName: name, OnChange: func(sessionhub.State) {
+		select {
+		case changed <- struct{}{}:
+		default:
+		}
+	}})}
+}
+
+func (d *demoDevice) await(ctx context.Context, reached func(sessionhub.State) bool) (sessionhub.State, error) {
+	for {
+		if state := d.State(); reached(state) {
+			return state, nil
+		}
+		select {
+		case <-d.changed:
+		case <-ctx.Done():
+			return sessionhub.State{}, fmt.Errorf("wait for the %s: %w", d.name, ctx.Err())
+		}
 	}
-	return message, err
 }

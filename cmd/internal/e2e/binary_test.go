@@ -95,7 +95,8 @@ func TestFirstStartAndSIGTERM(t *testing.T) {
 func TestDemoPlaysTheMainJob(t *testing.T) {
 	t.Parallel()
 	output, err := exec.Command(must(binary()), "demo").CombinedOutput()
-	if err != nil || strings.Count(string(output), "receives logout: Your account has been banned (spam)") != 2 {
+	if err != nil || strings.Count(string(output), "receives logout: Your account has been banned (spam)") != 2 ||
+		!strings.Contains(string(output), "403 ACCOUNT_DISABLED, banned") {
 		t.Fatalf("%v:\n%s", err, output)
 	}
 }
