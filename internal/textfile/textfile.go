@@ -7,8 +7,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
+	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/htmlindex"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
@@ -20,16 +23,22 @@ import (
 // be, and must be named. Bytes that are not UTF-8 come through as they are,
 // for the caller to refuse by line.
 func Decode(file io.Reader, codePage string) (io.Reader, error) {
-	buffered := bufio.NewReader(file)
-	start, _ := buffered.Peek(512)
-	if bytes.HasPrefix(start, []byte("PK\x03\x04")) || bytes.HasPrefix(start, []byte("\xd0\xcf\x11\xe0")) {
-		return nil, errors.New("this is a spreadsheet or an archive, not text; save it as CSV")
+	buffered := bufio.NewReaderSize(file, sniffBytes)
+	start, err := buffered.Peek(sniffBytes)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return nil, err
 	}
-	found := detect(start)
+	if slices.ContainsFunc(containers, func(magic string) bool { return bytes.HasPrefix(start, []byte(magic)) }) {
+		return nil, errors.New("this is a spreadsheet, a database or an archive, not text; unpack it, or save it as CSV")
+	}
+	found := detect(start[:min(len(start), 512)])
 	if found == nil && codePage != "" && !bytes.HasPrefix(start, utf8Mark) {
-		var err error
 		if found, err = htmlindex.Get(codePage); err != nil {
 			return nil, fmt.Errorf("unknown encoding %q; try windows-1252", codePage)
+		}
+		// A single-byte code page reads any bytes, so it would garble UTF-8 without a word.
+		if _, singleByte := found.(*charmap.Charmap); singleByte && mostlyUTF8(start) {
+			return nil, fmt.Errorf("this is UTF-8, and reading it as %s would garble it; name no encoding, and mend any line that is then refused", codePage)
 		}
 	}
 	if found != nil && found != unicode.UTF8 {
@@ -41,7 +50,26 @@ func Decode(file io.Reader, codePage string) (io.Reader, error) {
 	return &lineEnds{source: buffered}, nil
 }
 
-var utf8Mark = []byte("\xef\xbb\xbf")
+const sniffBytes = 64 << 10
+
+var (
+	utf8Mark = []byte("\xef\xbb\xbf")
+	// containers are the first bytes of zip (and so xlsx), xls, gzip and SQLite files.
+	containers = []string{"PK\x03\x04", "\xd0\xcf\x11\xe0", "\x1f\x8b", "SQLite format 3\x00"}
+)
+
+// mostlyUTF8 weighs the bytes beyond ASCII, of which a code page makes valid sequences only by chance.
+func mostlyUTF8(text []byte) bool {
+	balance := 0
+	for _, r := range string(text) {
+		if r == utf8.RuneError {
+			balance--
+		} else if r >= utf8.RuneSelf {
+			balance++
+		}
+	}
+	return balance > 0
+}
 
 func detect(start []byte) encoding.Encoding {
 	var zeros [2]int

@@ -35,7 +35,7 @@ func (p *pass) bad(line int, problem any) {
 }
 
 // sendFile streams a file's rows in batches, names each bad one, and prints the counts.
-func sendFile[T any](r *remote, path string, flags fileFlags, bare bool, parse func(userfile.Row) (T, error), send func(p *pass, items []T, lines []int) error) error {
+func sendFile[T any](r *remote, path string, flags fileFlags, use userfile.Use, parse func(userfile.Row) (T, error), send func(p *pass, items []T, lines []int) error) error {
 	source := r.in
 	if path != "-" {
 		opened, err := os.Open(path)
@@ -45,7 +45,7 @@ func sendFile[T any](r *remote, path string, flags fileFlags, bare bool, parse f
 		defer opened.Close()
 		source = opened
 	}
-	file, err := userfile.Open(source, flags.Encoding, bare)
+	file, err := userfile.Open(source, flags.Encoding, use)
 	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
@@ -76,6 +76,9 @@ func sendFile[T any](r *remote, path string, flags fileFlags, bare bool, parse f
 	}
 	if err := flush(); err != nil {
 		return err
+	}
+	if read == 0 {
+		return fmt.Errorf("%s: holds no users", path)
 	}
 	if len(file.Ignored) > 0 {
 		r.warnf("Columns that were ignored: %s", cell(strings.Join(file.Ignored, ", ")))

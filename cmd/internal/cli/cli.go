@@ -19,7 +19,7 @@ const (
 
 type commands struct {
 	Serve serveCommand `cmd:"" help:"Run a node. Each flag --some-name is also the variable SESSIONHUB_SOME_NAME."`
-	Demo  demoCommand  `cmd:"" help:"Play the main job against a throwaway node."`
+	Demo  demoCommand  `cmd:"" help:"Sign up, connect and ban a user, on a throwaway node."`
 
 	Users       usersCommand       `cmd:"" help:"Find, create, ban, import and export users."`
 	Sessions    sessionsCommand    `cmd:"" help:"List and end sessions."`
@@ -27,7 +27,7 @@ type commands struct {
 	Keys        keysCommand        `cmd:"" help:"Manage API keys."`
 	SigningKeys signingKeysCommand `cmd:"" help:"Manage the keys that sign tokens."`
 
-	Doctor  doctorCommand  `cmd:"" help:"Check the database, Redis, mail and push with serve's settings."`
+	Doctor  doctorCommand  `cmd:"" help:"Check the database, Redis, TLS, mail and push with serve's settings."`
 	Migrate migrateCommand `cmd:"" help:"Bring the database up to date, as each start does."`
 	Backup  backupCommand  `cmd:"" help:"Copy the SQLite store and its secrets, while it runs."`
 	Move    moveCommand    `cmd:"" help:"Copy the SQLite store into PostgreSQL."`
@@ -73,6 +73,9 @@ func Main(ctx context.Context, args, environ []string, stdin io.Reader, stdout, 
 	}
 	c.command = command.Selected().Name
 	if err := command.Run(); err != nil {
+		if c.connection != nil {
+			err = c.connection.advise(err)
+		}
 		c.warnf("sessionhub: %v", err)
 		return exitFailure
 	}

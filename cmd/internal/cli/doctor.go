@@ -2,10 +2,9 @@ package cli
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
-	"os"
 	"path/filepath"
-	"strings"
 	"time"
 
 	"github.com/sessionhub/sessionhub/auth"
@@ -46,6 +45,7 @@ func (cmd *doctorCommand) Run(ctx context.Context, c *terminal) error {
 	for _, f := range []finding{
 		{"database", "", cmd.checkDatabase, "check DATABASE_URL or DATA_DIR, and SECRET"},
 		{"redis", unless(s.RedisURL != "", "other nodes, if any, hear of a change within 250 ms"), cmd.checkRedis, "check REDIS_URL, and that its user may publish"},
+		{"tls", unless(s.TLSCert != "", "the node serves plain HTTP"), cmd.checkTLS, "check that TLS_CERT and TLS_KEY name a pair of PEM files"},
 		{"mail", unless(s.SMTPURL != "", "mail is written to "+filepath.Join(s.DataDir, "mail")), providers.Mail.Check, "check the host, port and password in SMTP_URL"},
 		{"fcm", unless(providers.FCM != nil, "no pushes through Firebase"), func(context.Context) error { return providers.FCM.Check() }, "make a new key for the service account in FCM_CREDENTIALS"},
 		{"apns", unless(providers.APNs != nil, "no pushes straight to Apple"), nil, ""},
@@ -76,8 +76,10 @@ func (cmd *doctorCommand) checkDatabase(ctx context.Context) error {
 	}
 	defer opened.Close()
 	given := cmd.Secret
-	if stored, err := os.ReadFile(filepath.Join(cmd.DataDir, node.SecretFile)); err == nil && given == "" {
-		given = strings.TrimSpace(string(stored))
+	if given == "" {
+		if given, err = readLocal(cmd.DataDir, node.SecretFile); err != nil {
+			return err
+		}
 	}
 	if err = auth.CheckSecret(opened.Read(ctx), secret.Root(given)); errors.Is(err, auth.ErrWrongSecret) {
 		return settings.Bad("SECRET", "%v", err)
@@ -92,4 +94,9 @@ func (cmd *doctorCommand) checkRedis(ctx context.Context) error {
 	}
 	defer client.Close()
 	return client.Publish(ctx, "sessionhub:doctor", "").Err()
+}
+
+func (cmd *doctorCommand) checkTLS(context.Context) error {
+	_, err := tls.LoadX509KeyPair(cmd.TLSCert, cmd.TLSKey)
+	return err
 }

@@ -46,8 +46,11 @@ func (cmd *eventsCommand) Run(r *remote) error {
 				delete(seen, id)
 			}
 		}
-		if flushErr := table.Flush(); !cmd.Follow || flushErr != nil || err != nil && r.ctx.Err() == nil {
-			return cmp.Or(err, flushErr)
+		if !cmd.Follow {
+			return table.finish(err)
+		}
+		if err = cmp.Or(err, table.Flush()); err != nil && r.ctx.Err() == nil {
+			return err
 		}
 		select {
 		case <-time.After(time.Second):

@@ -18,12 +18,12 @@ func (listKeys) Run(r *remote) error {
 }
 
 type createKey struct {
-	Name  string   `arg:""`
-	Scope []string `required:"" help:"admin, read, sessions or feed; may be repeated."`
+	Name   string   `arg:""`
+	Scopes []string `required:"" placeholder:"admin|read|sessions|feed" help:"What the key may do."`
 }
 
 func (cmd *createKey) Run(r *remote) error {
-	return r.show("POST /api-keys", object{"name": cmd.Name, "scopes": cmd.Scope}, "id key")
+	return r.show("POST /api-keys", object{"name": cmd.Name, "scopes": cmd.Scopes}, "id key")
 }
 
 type revokeKey struct{ oneID }

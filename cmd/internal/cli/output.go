@@ -3,7 +3,6 @@ package cli
 import (
 	"cmp"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"net/url"
 	"strings"
@@ -25,6 +24,8 @@ func (r *remote) change(route string, in any) error {
 		return r.printJSON(result)
 	case result.EventID == "":
 		r.printf("Nothing had to change.")
+	case result.SessionsEnded == 0:
+		r.printf("Done. Event: %s", result.EventID)
 	default:
 		r.printf("Done. Sessions ended: %d. Event: %s", result.SessionsEnded, result.EventID)
 	}
@@ -36,26 +37,36 @@ func (r *remote) change(route string, in any) error {
 
 func (r *remote) list(path string, query url.Values, limit int, columns string) error {
 	table := r.table(columns)
-	return errors.Join(each(r, path, query, limit, table.add), table.Flush())
+	return table.finish(each(r, path, query, limit, table.add))
 }
 
+// table writes its header with the first row, so that none stands above an error.
 type table struct {
 	*tabwriter.Writer
 	remote  *remote
 	columns []string
+	started bool
 }
 
-func (r *remote) table(columns string) table {
-	t := table{tabwriter.NewWriter(r.out, 0, 0, 2, ' ', 0), r, strings.Fields(columns)}
-	if !r.json {
-		fmt.Fprintln(t, strings.ToUpper(strings.Join(t.columns, "\t")))
+func (r *remote) table(columns string) *table {
+	return &table{Writer: tabwriter.NewWriter(r.out, 0, 0, 2, ' ', 0), remote: r, columns: strings.Fields(columns)}
+}
+
+// finish takes the error with which the listing ended.
+func (t *table) finish(err error) error {
+	if err == nil && !t.started && !t.remote.json {
+		t.remote.warnf("Nothing was found.")
 	}
-	return t
+	return cmp.Or(err, t.Flush())
 }
 
-func (t table) add(item object) bool {
+func (t *table) add(item object) bool {
 	if t.remote.json {
 		return t.remote.printJSON(item) == nil
+	}
+	if !t.started {
+		t.started = true
+		fmt.Fprintln(t, strings.ToUpper(strings.Join(t.columns, "\t")))
 	}
 	cells := make([]string, len(t.columns))
 	for i, column := range t.columns {

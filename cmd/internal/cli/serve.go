@@ -31,8 +31,9 @@ func (cmd *serveCommand) Run(ctx context.Context, c *terminal) error {
 	if cmd.LogFormat == "json" {
 		log = slog.New(slog.NewJSONHandler(c.err, options))
 	}
+	// Start fills in a generated key, so ask first where the key comes from.
 	adminKey := "$" + settings.Prefix + "ADMIN_KEY"
-	if cmd.AdminKey == "" && cmd.DatabaseURL == "" {
+	if cmd.AdminKey == "" {
 		adminKey = "$(cat " + filepath.Join(cmd.DataDir, node.AdminKeyFile) + ")"
 	}
 
@@ -61,8 +62,12 @@ func (cmd *serveCommand) greet(c *terminal, running *node.Node, adminKey string)
 		storage = "PostgreSQL, without Redis"
 	}
 	c.printf("sessionhub is listening on %s (%s)", running.URL, storage)
-	if running.SetupLink != "" {
-		c.printf("\nCreate the first operator, within an hour:\n  %s", running.SetupLink)
+	if running.SetupLink == "" {
+		return
+	}
+	c.printf("\nCreate the first operator, within an hour:\n  %s", running.SetupLink)
+	if cmd.Signup == "closed" || cmd.AdminKey == "" {
+		return
 	}
 	c.printf("\nSign up at %[1]s/account, and ban that user at %[1]s/admin. Or:", running.BaseURL())
 	c.printf(`  curl %s/api/v1/auth/signup -d '{"email":"ada@example.com","password":"correct horse"}'`, running.BaseURL())

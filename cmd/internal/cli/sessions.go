@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"errors"
 	"net/url"
 	"strconv"
 )
@@ -36,7 +37,14 @@ func (cmd *revokeSession) Run(r *remote) error {
 
 type revokeAll struct {
 	Reason string `help:"Shown to every user."`
-	Yes    bool   `required:"" help:"Confirm that every user is to be signed out."`
+	Yes    bool   `help:"Confirm that every user is to be signed out."`
+}
+
+func (cmd *revokeAll) Validate() error {
+	if !cmd.Yes {
+		return errors.New("this signs every user out; confirm with --yes")
+	}
+	return nil
 }
 
 func (cmd *revokeAll) Run(r *remote) error {

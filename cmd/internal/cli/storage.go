@@ -37,8 +37,10 @@ type embeddedStore struct {
 
 func (e embeddedStore) open(ctx context.Context) (*store.Store, error) {
 	path := filepath.Join(e.DataDir, node.DatabaseFile)
-	if _, err := os.Stat(path); err != nil {
-		return nil, fmt.Errorf("there is no SQLite database: %w", err)
+	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("there is no SQLite database in %s; name the node's folder with --data-dir", e.DataDir)
+	} else if err != nil {
+		return nil, fmt.Errorf("%w; run this as the node's user", err)
 	}
 	return store.OpenSQLite(ctx, path)
 }
@@ -46,16 +48,23 @@ func (e embeddedStore) open(ctx context.Context) (*store.Store, error) {
 type backupCommand struct {
 	Folder string `arg:"" help:"A new folder, which can then serve as a data folder."`
 	embeddedStore
+	DatabaseURL string `group:"Storage" hidden:""`
 }
 
 func (cmd *backupCommand) Run(ctx context.Context, c *terminal) error {
+	// A move leaves the old SQLite file behind, and a copy of that would pass for a backup.
+	if cmd.DatabaseURL != "" {
+		return settings.Bad("DATABASE_URL", "is set, and this command copies only SQLite; use pg_dump, and keep SECRET with the dump")
+	}
 	source, err := cmd.open(ctx)
 	if err != nil {
 		return err
 	}
 	defer source.Close()
-	if err := os.Mkdir(cmd.Folder, 0o700); err != nil {
-		return err
+	if err := os.Mkdir(cmd.Folder, 0o700); errors.Is(err, fs.ErrExist) {
+		return fmt.Errorf("%s exists already; name a new folder, since a backup overwrites nothing", cmd.Folder)
+	} else if err != nil {
+		return fmt.Errorf("%w; name a new folder inside one that you can write to", err)
 	}
 	// SQLite would make the file readable by all.
 	target := filepath.Join(cmd.Folder, node.DatabaseFile)
@@ -72,6 +81,9 @@ func (cmd *backupCommand) Run(ctx context.Context, c *terminal) error {
 		return errors.Join(err, os.RemoveAll(cmd.Folder))
 	}
 	c.printf("Backed up to %s.", cmd.Folder)
+	if _, err := os.Stat(filepath.Join(cmd.Folder, node.SecretFile)); err != nil {
+		c.warnf("The data folder holds no secret. Keep the node's SECRET with this backup, or it won't start.")
+	}
 	return nil
 }
 
@@ -100,8 +112,8 @@ func (cmd *moveCommand) Run(ctx context.Context, c *terminal) error {
 	defer target.Close()
 	rows, err := source.CopyTo(ctx, target)
 	if err == nil {
-		c.printf("Copied %d rows. Start with DATABASE_URL and the same SECRET (%s, unless you set it), and everyone stays signed in.",
-			rows, filepath.Join(cmd.DataDir, node.SecretFile))
+		c.printf("Copied %d rows. Start with SESSIONHUB_DATABASE_URL and, unless you set these two yourself:", rows)
+		c.printf("  SESSIONHUB_SECRET_FILE=%s SESSIONHUB_ADMIN_KEY_FILE=%s", filepath.Join(cmd.DataDir, node.SecretFile), filepath.Join(cmd.DataDir, node.AdminKeyFile))
 	}
 	return err
 }

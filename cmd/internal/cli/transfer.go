@@ -8,7 +8,6 @@ import (
 	"net/url"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/sessionhub/sessionhub/auth"
 	"github.com/sessionhub/sessionhub/cmd/internal/userfile"
@@ -24,16 +23,27 @@ func (cmd *importUsers) Run(r *remote) error {
 	firstAt := map[string]int{}
 	parse := func(row userfile.Row) (auth.Record, error) {
 		record, err := row.Record(cmd.DateOrder)
-		for _, name := range []string{"the email " + auth.NormalEmail(record.Email), "the id " + record.ExternalID} {
-			if first := firstAt[name]; first != 0 && err == nil {
-				err = fmt.Errorf("%s is on line %d too", name, first)
-			} else if err == nil && !strings.HasSuffix(name, " ") {
-				firstAt[name] = row.Line
+		if err != nil {
+			return record, err
+		}
+		var names []string
+		if record.Email != "" {
+			names = append(names, "the email "+auth.NormalEmail(record.Email))
+		}
+		if record.ExternalID != "" {
+			names = append(names, "the id "+record.ExternalID)
+		}
+		for _, name := range names {
+			if first := firstAt[name]; first != 0 {
+				return record, fmt.Errorf("%s is on line %d too", name, first)
 			}
 		}
-		return record, err
+		for _, name := range names {
+			firstAt[name] = row.Line
+		}
+		return record, nil
 	}
-	return sendFile(r, cmd.File, cmd.fileFlags, false, parse, func(p *pass, records []auth.Record, lines []int) error {
+	return sendFile(r, cmd.File, cmd.fileFlags, userfile.ToImport, parse, func(p *pass, records []auth.Record, lines []int) error {
 		var result auth.Imported
 		err := r.call("POST /import", object{"users": records, "dry_run": cmd.DryRun}, &result)
 		p.counts["created"] += result.Created

@@ -12,6 +12,7 @@ import (
 	"github.com/sessionhub/sessionhub/internal/gate"
 	"github.com/sessionhub/sessionhub/internal/instant"
 	"github.com/sessionhub/sessionhub/internal/secret"
+	"github.com/sessionhub/sessionhub/internal/textfile"
 )
 
 const userFields = "id email external_id name status status_reason status_until roles permissions subscription created_at last_login_at failed_logins"
@@ -55,15 +56,20 @@ type createUser struct {
 	Email         string   `arg:"" optional:""`
 	ExternalID    string   `help:"Your own id for the user."`
 	Name          string   `help:"The user's name."`
-	Role          []string `help:"A role; may be repeated."`
-	PasswordStdin bool     `help:"Read a password from standard input."`
+	Roles         []string `placeholder:"A,B" help:"The user's roles."`
+	PasswordStdin bool     `help:"Read a password from a pipe or a file on standard input."`
 }
 
 func (cmd *createUser) Run(r *remote) error {
-	in := object{"email": cmd.Email, "external_id": cmd.ExternalID, "name": cmd.Name, "roles": cmd.Role}
+	in := object{"email": cmd.Email, "external_id": cmd.ExternalID, "name": cmd.Name, "roles": cmd.Roles}
 	if cmd.PasswordStdin {
-		line, _ := bufio.NewReader(r.in).ReadString('\n')
-		in["password"] = strings.TrimRight(line, "\r\n")
+		// A file saved on Windows would otherwise put its byte-order mark into the password.
+		text, err := textfile.Decode(r.in, "")
+		if err != nil {
+			return err
+		}
+		line, _ := bufio.NewReader(text).ReadString('\n')
+		in["password"] = strings.TrimSuffix(line, "\n")
 	}
 	return r.show("POST /users", in, "id email external_id name roles")
 }
@@ -79,7 +85,14 @@ func (cmd *actOnUser) Run(r *remote) error {
 
 type deleteUser struct {
 	actOnUser
-	Yes bool `required:"" help:"Confirm that this can't be undone."`
+	Yes bool `help:"Confirm that this can't be undone."`
+}
+
+func (cmd *deleteUser) Validate() error {
+	if !cmd.Yes {
+		return errors.New("this erases the user, and can't be undone; confirm with --yes")
+	}
+	return nil
 }
 
 type setPermissions struct {
@@ -90,19 +103,36 @@ type setPermissions struct {
 	GraceSeconds int     `help:"Give the user this long to save their work."`
 }
 
-func items(list string) []string {
-	return append([]string{}, strings.FieldsFunc(strings.ReplaceAll(list, ", ", ","), func(r rune) bool { return r == ',' })...)
+// splitList never returns nil, which would leave the user's rights as they are.
+func splitList(list string) []string {
+	items := []string{}
+	for item := range strings.SplitSeq(list, ",") {
+		if item = strings.TrimSpace(item); item != "" {
+			items = append(items, item)
+		}
+	}
+	return items
+}
+
+func (cmd *setPermissions) Validate() error {
+	if cmd.Roles == nil && cmd.Permissions == nil {
+		return errors.New("give --roles, --permissions or both")
+	}
+	return nil
 }
 
 func (cmd *setPermissions) Run(r *remote) error {
 	in := sessionhub.Rights{GraceSeconds: cmd.GraceSeconds}
 	if cmd.Roles != nil {
-		in.Roles = items(*cmd.Roles)
+		in.Roles = splitList(*cmd.Roles)
 	}
 	if cmd.Permissions != nil {
 		in.Permissions = map[string][]string{}
-		for _, permission := range items(*cmd.Permissions) {
-			kind, id, _ := strings.Cut(permission, ":")
+		for _, permission := range splitList(*cmd.Permissions) {
+			kind, id, found := strings.Cut(permission, ":")
+			if !found {
+				return fmt.Errorf("--permissions must read like locations:a,locations:b, not %q", permission)
+			}
 			in.Permissions[kind] = append(in.Permissions[kind], id)
 		}
 	}
@@ -117,7 +147,8 @@ type date instant.Time
 
 func (d *date) UnmarshalText(text []byte) error {
 	parsed, err := userfile.ParseTime(string(text), "")
-	if err != nil {
+	// An unset shell variable must not read as "never ends".
+	if err != nil || parsed == 0 {
 		return fmt.Errorf("%q must be a date such as 2027-01-31", text)
 	}
 	*d = date(parsed)
@@ -130,7 +161,14 @@ type setSubscription struct {
 	PlanExpires  date   `placeholder:"DATE" help:"When the plan ends."`
 	TrialEnds    date   `placeholder:"DATE" help:"When the trial ends."`
 	Beta         bool   `help:"A beta user is never locked out."`
-	SetupPending bool   `help:"Nor is a user whose set-up is not complete."`
+	SetupPending bool   `help:"Sets setup_complete to false; such a user is never locked out."`
+}
+
+func (cmd *setSubscription) Validate() error {
+	if *cmd == (setSubscription{oneUser: cmd.oneUser}) {
+		return errors.New("this replaces the whole subscription, so say with what; --plan free takes it away, and `users show` shows it")
+	}
+	return nil
 }
 
 func (cmd *setSubscription) Run(r *remote) error {
@@ -148,7 +186,7 @@ func (cmd *makeOperator) Run(r *remote) error {
 	password := secret.Random(15)
 	user, err := r.User(r.ctx, "email:"+cmd.Email)
 	in := object{"email": cmd.Email, "password": password, "roles": append(user.Roles, gate.OperatorRole)}
-	if refused, ok := errors.AsType[*sessionhub.Refusal](err); ok && refused.Code == "NOT_FOUND" {
+	if refusedAs(err, "NOT_FOUND") {
 		err = r.call("POST /users", in, nil)
 	} else if err == nil {
 		if err = r.call("PATCH "+userPath(user.ID), in, nil); err == nil {

@@ -82,6 +82,26 @@ func TestBanFromTheCommandLineTakesTheSamePath(t *testing.T) {
 	}
 }
 
+func TestPasswordFromAWindowsFile(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	hub := spawn(t, dir, throwaway.FreeAddress(), []string{})
+	create := command(dir, "users", "create", "ada@example.com", "--password-stdin")
+	create.Stdin = strings.NewReader("\ufeff" + password + "\r\n")
+	throwaway.Need(t, create.Run())
+	hub.login("ada@example.com").is(200)
+}
+
+func TestGreetingSuggestsOnlyWhatWorks(t *testing.T) {
+	t.Parallel()
+	for flag, suggests := range map[string]bool{"--signup=open": true, "--signup=closed": false} {
+		hub := spawn(t, t.TempDir(), throwaway.FreeAddress(), []string{}, flag)
+		if hub.Stop(syscall.SIGTERM); strings.Contains(hub.Output(), "/auth/signup") != suggests {
+			t.Errorf("%s:\n%s", flag, hub.Output())
+		}
+	}
+}
+
 func TestBackupAndMoveKeepEveryoneSignedIn(t *testing.T) {
 	c := emptyCluster(t, false)
 	hub := spawn(t, c.dir, throwaway.FreeAddress(), []string{}, "--admin-key="+adminKey)
@@ -103,7 +123,9 @@ func TestBackupAndMoveKeepEveryoneSignedIn(t *testing.T) {
 		t.Fatalf("%s", output)
 	}
 	hub.Stop(syscall.SIGTERM)
-	run(t, c.dir, move...)
+	if output := run(t, c.dir, move...); !strings.Contains(output, "SESSIONHUB_ADMIN_KEY_FILE=") {
+		t.Error(output)
+	}
 	moved := c.add("--secret=" + strings.TrimSpace(string(must(os.ReadFile(filepath.Join(c.dir, "data", "secret"))))))
 	intact(moved.endpoint)
 	moved.act("ban", ada, nil).is(200, "confirmed", true)

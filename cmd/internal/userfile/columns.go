@@ -62,3 +62,8 @@ func columnsOf(names []string) []string {
 	}
 	return columns
 }
+
+// identifies reports whether a column says who the user is.
+func identifies(column string) bool {
+	return column == "email" || column == "external_id" || column == "id" || column == "sessionhub_id"
+}

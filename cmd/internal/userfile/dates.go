@@ -15,7 +15,7 @@ import (
 
 var (
 	numericDate = regexp.MustCompile(`^(\d{1,2})([/.-])(\d{1,2})[/.-](\d{4})\b`)
-	unixTime    = regexp.MustCompile(`^(\d{9,10}|\d{12,13})(\.\d+)?$`)
+	unixTime    = regexp.MustCompile(`^(\d{9,10}|\d{13})(\.\d+)?$`)
 	isoT        = regexp.MustCompile(`(\d)T(\d)`)
 	zoneName    = regexp.MustCompile(` ?(UTC|GMT)$`)
 
@@ -41,7 +41,9 @@ func ParseTime(text, dateOrder string) (instant.Time, error) {
 		day, _ := strconv.Atoi(match[1])
 		month, _ := strconv.Atoi(match[3])
 		switch {
-		case month > 12, dateOrder == "mdy" && day <= 12:
+		case dateOrder == "dmy" && month > 12, dateOrder == "mdy" && day > 12 && match[2] != ".":
+			return 0, fmt.Errorf("is not in the order %s; check --date-order", dateOrder)
+		case month > 12, dateOrder == "mdy" && match[2] != ".":
 			day, month = month, day
 		case dateOrder == "" && day <= 12 && day != month && match[2] != ".":
 			return 0, errors.New("could be day first or month first; say which with --date-order dmy or mdy")

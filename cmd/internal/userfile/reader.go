@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -17,7 +18,8 @@ import (
 )
 
 const (
-	sniffBytes = 256 << 10
+	sniffBytes   = 256 << 10
+	maxLineBytes = 1 << 20
 	// titleLines is how far down the header may be.
 	titleLines = 20
 )
@@ -30,33 +32,46 @@ type Row struct {
 	Err error
 }
 
+// Use says what a file is read for.
+type Use int
+
+const (
+	// ToImport reads every column, for Row.Record.
+	ToImport Use = iota
+	// ToName reads only who each user is, for Row.User. It needs no header:
+	// the file may have one user to a line, or be a JSON list of strings.
+	ToName
+)
+
 // File is a file whose layout has been recognised.
 type File struct {
 	// Rows can be ranged over once.
 	Rows iter.Seq[Row]
-	// Ignored lists the columns that mean nothing here, as they are met.
+	// Ignored lists the columns that mean nothing for the use, as they are met.
 	Ignored []string
+
+	use Use
 }
 
-var errNoHeader = errors.New("does not start as JSON, and has no CSV header with an email or id column in its first lines")
+var errNoHeader = fmt.Errorf("does not start with [ or { as JSON does, and has no CSV header with an email or id column in its first %d lines", titleLines)
 
-// Open recognises CSV, JSON or JSON Lines. With bare set, a file without a
-// header is a list of users, one to a line, which come as the cell sessionhub_id.
-func Open(file io.Reader, codePage string, bare bool) (*File, error) {
+// Open recognises CSV, JSON or JSON Lines.
+func Open(file io.Reader, codePage string, use Use) (*File, error) {
 	decoded, err := textfile.Decode(file, codePage)
 	if err != nil {
 		return nil, err
 	}
-	text, f := bufio.NewReaderSize(decoded, sniffBytes), &File{}
+	text, f := bufio.NewReaderSize(decoded, sniffBytes), &File{use: use}
 	start, _ := text.Peek(sniffBytes)
-	if trimmed := bytes.TrimSpace(start); bytes.HasPrefix(trimmed, []byte("[")) || bytes.HasPrefix(trimmed, []byte("{")) {
-		f.Rows = f.jsonRows(text, trimmed)
-		return f, nil
-	}
+	trimmed := bytes.TrimSpace(start)
 	switch skip, delimiter, header := findHeader(string(start)); {
+	case len(trimmed) == 0:
+		err = errors.New("is empty")
+	case trimmed[0] == '[' || trimmed[0] == '{':
+		f.Rows = f.jsonRows(text, trimmed)
 	case header != nil:
 		f.Rows, err = f.csvRows(text, skip, delimiter, header)
-	case bare:
+	case use == ToName:
 		f.Rows = bareRows(text)
 	default:
 		err = errNoHeader
@@ -80,8 +95,7 @@ func findHeader(start string) (lines int, delimiter rune, header []string) {
 		for _, candidate := range ",;\t|" {
 			cells, _ := newCSV(strings.NewReader(line), candidate).Read()
 			known := slices.DeleteFunc(columnsOf(cells), func(column string) bool { return column == "" })
-			identifies := slices.Contains(known, "email") || slices.Contains(known, "external_id") || slices.Contains(known, "id") || slices.Contains(known, "sessionhub_id")
-			if identifies && len(known) > best {
+			if slices.ContainsFunc(known, identifies) && len(known) > best {
 				best, lines, delimiter, header = len(known), i+1, candidate, cells
 			}
 		}
@@ -89,26 +103,37 @@ func findHeader(start string) (lines int, delimiter rune, header []string) {
 	return lines, delimiter, header
 }
 
-func (f *File) ignore(name string) {
+// column returns "" for a name that is of no use, and notes it.
+func (f *File) column(name string) string {
+	if column := columnOf(name); column != "" && (f.use == ToImport || identifies(column)) {
+		return column
+	}
 	if name = strings.TrimSpace(name); name != "" && len(f.Ignored) < 100 && !slices.Contains(f.Ignored, name) {
 		f.Ignored = append(f.Ignored, name)
 	}
+	return ""
 }
 
+// userCell matches a line with a cell that is nothing but an email or an id of ours, as no title is.
+var userCell = regexp.MustCompile(`(^|[,;|\t])[" ]*([^\s,;|#]+@[^\s,;|]+|external:\S+|[0-9a-f-]{36})[" ]*([,;|\t\n]|$)`)
+
 func (f *File) csvRows(text *bufio.Reader, skip int, delimiter rune, header []string) (iter.Seq[Row], error) {
-	columns := columnsOf(header)
-	for i, column := range columns {
-		if first := slices.Index(columns, column); column == "" {
-			f.ignore(header[i])
-		} else if first != i {
-			return nil, fmt.Errorf("line %d: the columns %q and %q both mean %s; remove one", skip, header[first], header[i], column)
+	columns, named := make([]string, len(header)), columnsOf(header)
+	for i, name := range header {
+		columns[i] = f.column(name)
+		if first := slices.Index(columns, columns[i]); columns[i] != "" && first != i {
+			return nil, fmt.Errorf("line %d: the columns %q and %q both mean %s; remove one", skip, header[first], name, columns[i])
 		}
-	}
-	for range skip {
-		_, _ = text.ReadString('\n')
 	}
 	reader := newCSV(text, delimiter)
 	return func(yield func(Row) bool) {
+		for line := 1; line <= skip; line++ {
+			title, _ := text.ReadString('\n')
+			if line < skip && title[0] != '#' && userCell.MatchString(title) &&
+				!yield(Row{Line: line, Err: fmt.Errorf("looks like a user, but stands above the header on line %d; move it below, or remove it", skip)}) {
+				return
+			}
+		}
 		for {
 			cells, err := reader.Read()
 			row := Row{Cells: map[string]string{}}
@@ -121,7 +146,7 @@ func (f *File) csvRows(text *bufio.Reader, skip int, delimiter rune, header []st
 			case err != nil:
 				yield(Row{Err: err})
 				return
-			case strings.TrimSpace(strings.Join(cells, "")) == "", slices.Equal(columnsOf(cells), columns):
+			case strings.TrimSpace(strings.Join(cells, "")) == "", slices.Equal(columnsOf(cells), named):
 				continue
 			default:
 				line, _ := reader.FieldPos(0)
@@ -159,7 +184,7 @@ func bareRows(text io.Reader) iter.Seq[Row] {
 func lines(text io.Reader, parse func(string) (map[string]string, error)) iter.Seq[Row] {
 	return func(yield func(Row) bool) {
 		scanner, number := bufio.NewScanner(text), 0
-		scanner.Buffer(nil, 1<<20)
+		scanner.Buffer(nil, maxLineBytes+len("\n"))
 		for scanner.Scan() {
 			number++
 			if line := strings.TrimSpace(strings.TrimPrefix(scanner.Text(), "\ufeff")); line != "" {
@@ -168,7 +193,9 @@ func lines(text io.Reader, parse func(string) (map[string]string, error)) iter.S
 				}
 			}
 		}
-		if err := scanner.Err(); err != nil {
+		if err := scanner.Err(); errors.Is(err, bufio.ErrTooLong) {
+			yield(Row{Line: number + 1, Err: errors.New("is longer than 1 MiB, and the rest was not read")})
+		} else if err != nil {
 			yield(Row{Line: number + 1, Err: fmt.Errorf("the file can't be read on from here: %w", err)})
 		}
 	}

@@ -73,6 +73,9 @@ func (c *cells) time(column string) instant.Time {
 
 func (c *cells) roles() (roles []string) {
 	if json.Unmarshal([]byte(c.text("roles")), &roles) == nil {
+		for i, role := range roles {
+			roles[i] = strings.TrimSpace(role)
+		}
 		return roles
 	}
 	if strings.Contains(c.text("roles"), `":`) {

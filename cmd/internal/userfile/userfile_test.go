@@ -11,7 +11,7 @@ import (
 )
 
 func read(content, codePage, dateOrder string) string {
-	file, err := Open(strings.NewReader(content), codePage, false)
+	file, err := Open(strings.NewReader(content), codePage, ToImport)
 	if err != nil {
 		return err.Error()
 	}
@@ -60,12 +60,79 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"email,mail\n":                             "both mean email",
 		"a@b.c\n":                                  "no CSV header",
 		"PK\x03\x04":                               "save it as CSV",
-		object + "\n{oops\n" + object:              want + "line 2: is not a JSON object" + want,
+		object + "\n{oops\n" + object:              want + "line 2: is not a JSON object: invalid character 'o' looking for beginning of object key string" + want,
 		"[\n" + object + ",\n7\n]":                 "line 3: is not a JSON object",
 		"[\n" + object:                             "the JSON is broken",
 	} {
 		if got := read(content, "", ""); !strings.Contains(got, says) {
 			t.Errorf("%q: %s", content, got)
+		}
+	}
+}
+
+func TestNoUserIsDroppedOrChangedInSilence(t *testing.T) {
+	const a, b = "a@b.c   [] active 1970-01-01 false\n", "b@b.c   [] active 1970-01-01 false\n"
+	for _, c := range []struct{ content, codePage, dateOrder, want string }{
+		{content: `{"data":[],"email":"a@b.c"}` + "\n" + `{"email":"b@b.c"}`, want: a + b},
+		{content: `{"email":"a@b.c"}` + "\n" + `{"email":"b@b.c","cart":{"items":[1]}}`, want: a + b},
+		{content: `{"users":[{"email":"a@b.c"}],"next":{"a":[1]}}` + "\n" + `{"results":2,"users":[{"email":"b@b.c"}]}`, want: a + b},
+		{content: `{"id":"export-1","users":[{"email":"a@b.c"}]}[{"email":"b@b.c"}]`, want: a + b},
+		{content: "{ \"email\": \"a@b.c\",\n \"x\": 1 }\n{\n\"email\":\"b@b.c\"}", want: a + b},
+		{content: `{"users":[{"email":"a@b.c"}]`, want: a + "line 1: the JSON is broken"},
+		{content: `{"users":[{"email":"a@b.c"}]} {"error":"quota"}`, want: a + "line 1: the JSON is broken"},
+		{content: `{"_id":{"$oid":"5f1"},"roles":[" a "],"created":{"$date":{"$numberLong":"1805025600000"}}}`, want: " 5f1  [a] active 2027-03-14"},
+		{content: `{"email":"a@b.c","name":{"first":"A"}}`, want: "line 1: name must be one value"},
+		{content: "Sent by ops@b.c today\nb@b.c\nemail\na@b.c", want: "line 2: looks like a user, but stands above the header on line 3; move it below, or remove it" + a},
+		{content: "email,created\na@b.c,03/14/2027", dateOrder: "dmy", want: `line 2: created_at "03/14/2027" is not in the order dmy`},
+		{content: "email,created\na@b.c,14/03/2027", dateOrder: "mdy", want: `line 2: created_at "14/03/2027" is not in the order mdy`},
+		{content: "email,created\na@b.c,03.04.2027", dateOrder: "mdy", want: "a@b.c   [] active 2027-04-03"},
+		{content: "email,plan_expires\na@b.c,202701311200", want: `line 2: plan_expires "202701311200" is not a date`},
+		{content: "email,name\na@b.c,Zoë Müller\nb@b.c,\xe9", codePage: "windows-1252", want: "this is UTF-8"},
+		{content: "\x1f\x8b\x08", want: "this is a spreadsheet, a database or an archive"},
+		{content: "\ufeff\r\n", want: "is empty"},
+	} {
+		if got := read(c.content, c.codePage, c.dateOrder); !strings.HasPrefix(got, c.want) {
+			t.Errorf("%q:\n%s", c.content, got)
+		}
+	}
+}
+
+func TestListsOfUsers(t *testing.T) {
+	for content, want := range map[string]string{
+		"# found\na@b.c\n\nexternal:7":                     "[a@b.c external:7] []",
+		`["a@b.c", "external:7"]`:                          "[a@b.c external:7] []",
+		"email,reason,banned_until\na@b.c,spam,2027-01-31": "[a@b.c] [reason banned_until]",
+		`{"external_id":7,"banned":false}`:                 "[external:7] [banned]",
+	} {
+		file, err := Open(strings.NewReader(content), "", ToName)
+		if err != nil {
+			t.Fatal(err)
+		}
+		var users []string
+		for row := range file.Rows {
+			user, _ := row.User()
+			users = append(users, user)
+		}
+		if got := fmt.Sprint(users, file.Ignored); got != want {
+			t.Errorf("%q: %s", content, got)
+		}
+	}
+}
+
+func TestFileLimits(t *testing.T) {
+	const start, end = `{"email":"a@b.c","x":"`, `"}` + "\n"
+	for says, file := range map[string]func(over int) string{
+		"longer than 3000 bytes": func(over int) string { return "email,name\na@b.c," + strings.Repeat("x", 3000+over) },
+		"first 20 lines":         func(over int) string { return strings.Repeat("title\n", 19+over) + "email\na@b.c" },
+		"longer than 1 MiB": func(over int) string {
+			return start + end + start + strings.Repeat("x", 1<<20-len(start)-len(`"}`)+over) + end
+		},
+	} {
+		if got := read(file(0), "", ""); strings.Contains(got, "line") {
+			t.Errorf("at the limit: %.200s", got)
+		}
+		if got := read(file(1), "", ""); !strings.Contains(got, says) {
+			t.Errorf("%s: %.200s", says, got)
 		}
 	}
 }
@@ -78,7 +145,7 @@ func FuzzOpen(f *testing.F) {
 		if got := unguard(guard(content)); got != content {
 			t.Errorf("%q comes back from a cell as %q", content, got)
 		}
-		file, err := Open(strings.NewReader(content), "", true)
+		file, err := Open(strings.NewReader(content), "", ToName)
 		if err != nil {
 			return
 		}
