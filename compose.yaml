@@ -5,10 +5,14 @@ x-node: &node
   stop_grace_period: 30s
   environment:
     SESSIONHUB_PUBLIC_URL: http://127.0.0.1:8080
-    SESSIONHUB_DATABASE_URL: postgres://sessionhub:${POSTGRES_PASSWORD:?}@postgres/sessionhub
+    SESSIONHUB_DATABASE_URL: postgres://sessionhub@postgres/sessionhub
+    # Kept out of the URL, which a / or a # in it would break.
+    PGPASSWORD: ${POSTGRES_PASSWORD:?make one with openssl rand -hex 32}
     SESSIONHUB_REDIS_URL: redis://redis:6379
-    SESSIONHUB_SECRET: ${SESSIONHUB_SECRET:?}
-    SESSIONHUB_ADMIN_KEY: ${SESSIONHUB_ADMIN_KEY:?}
+    SESSIONHUB_SECRET: ${SESSIONHUB_SECRET:?make one with openssl rand -hex 32}
+    SESSIONHUB_ADMIN_KEY: ${SESSIONHUB_ADMIN_KEY:?make one with openssl rand -hex 32}
+    # For commands that are run inside a container.
+    SESSIONHUB_URL: http://127.0.0.1:8080
   depends_on:
     postgres: { condition: service_healthy }
     redis: { condition: service_started }
@@ -25,7 +29,7 @@ services:
     restart: unless-stopped
     environment:
       POSTGRES_USER: sessionhub
-      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?}
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?make one with openssl rand -hex 32}
     volumes: ["postgres:/var/lib/postgresql/data"]
     healthcheck:
       test: ["CMD", "pg_isready", "-h", "127.0.0.1", "-U", "sessionhub"]
