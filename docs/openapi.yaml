@@ -892,7 +892,7 @@ paths:
     post:
       tags: [operators]
       operationId: rotateSigningKey
-      summary: Publish a new key, which starts to sign later
+      summary: Publish a new key, which starts to sign later. It replaces one that is still waiting.
       security: *operator
       requestBody:
         content:
