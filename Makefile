@@ -1,5 +1,6 @@
 GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT := bin/tools/golangci-lint-$(GOLANGCI_LINT_VERSION)
+export PATH := $(PATH):$(CURDIR)/bin/tools/conda/bin
 
 .PHONY: build run demo test test-go test-clients test-flutter lint services clients bench chaos pages dist clean
 
