@@ -39,6 +39,8 @@ type storm struct {
 	redis    *throwaway.Redis
 	nodes    []*stormNode
 	traffic  *traffic
+	// startTraffic begins a new history on the same nodes and backend.
+	startTraffic func()
 	// database and redisURL replace the direct ways, for other topologies.
 	database, redisURL string
 }
@@ -106,7 +108,9 @@ func (s *storm) run(calm int64, faults map[string]fault) []string {
 		s.nodes, nodes, feeds = append(s.nodes, n), append(nodes, n.base), append(feeds, "http://"+n.fromBackend.Listen)
 	}
 	s.awaitHealth()
-	s.traffic = startTraffic(s.t, nodes, feeds, pushes, *chaosSeed)
+	backend := startBackend(s.t, feeds)
+	s.startTraffic = func() { s.traffic = startTraffic(s.t, nodes, backend, pushes, *chaosSeed) }
+	s.startTraffic()
 
 	random, names := rand.New(rand.NewPCG(*chaosSeed, 0)), []string{}
 	for name := range faults {
@@ -291,6 +295,31 @@ func TestChaosPgBouncer(t *testing.T) {
 	t.Cleanup(func() { bouncer.Stop(os.Kill) })
 	throwaway.Need(t, bouncer.Await(throwaway.Listening(s.database)))
 	s.pass(200, someFaults("node cut from PostgreSQL", "rolling restart"))
+}
+
+// What a restore undoes is outside the promises, so the history before it and the one after are judged apart.
+func TestChaosDatabaseRestored(t *testing.T) {
+	onlyInLongChaos(t)
+	newStorm(t, "refuse").pass(200, map[string]fault{"database restored under running nodes": func(s *storm, _ *stormNode) {
+		url, dump := throwaway.PostgresURL(s.postgres.Address, "postgres"), filepath.Join(t.TempDir(), "backup")
+		must(exec.Command(must(throwaway.PostgresTool("pg_dump")), "--format=custom", "--file="+dump, url).Output())
+		// More than will follow, so that the restored log ends short of where the nodes stood.
+		s.endure(400)
+		for _, violation := range s.traffic.verdict() {
+			t.Error("before the restore:", violation)
+		}
+		for _, n := range s.nodes {
+			n.toPostgres.cut()
+		}
+		must(exec.Command(must(throwaway.PostgresTool("pg_restore")), "--clean", "--single-transaction", "--dbname="+url, dump).Output())
+		for _, n := range s.nodes {
+			n.toPostgres.mend()
+		}
+		s.startTraffic()
+		for _, n := range s.nodes {
+			eventually(t, "the node has noticed", func() bool { return strings.Contains(n.Output(), "the database was restored") })
+		}
+	}})
 }
 
 // A checker that passes a broken server would prove nothing.

@@ -64,16 +64,21 @@ func (w *traffic) violate(format string, args ...any) {
 	w.note(func() { w.violations = append(w.violations, fmt.Sprintf(format, args...)) })
 }
 
-func startTraffic(t *testing.T, nodes, feeds []string, pushes *providers, seed uint64) *traffic {
-	ctx, cancel := context.WithCancel(t.Context())
-	w := &traffic{t: t, ctx: ctx, nodes: nodes, pushes: pushes, pushesOwed: map[string]bool{}}
+// startBackend returns the URL of a route behind a guard that follows the nodes.
+func startBackend(t *testing.T, feeds []string) string {
 	follower := must(guard.New(guard.Config{Nodes: feeds, APIKey: adminKey, Transport: httpClient.Transport, Log: slog.New(slog.DiscardHandler)}))
 	t.Cleanup(follower.Close)
 	receive(t, "the backend's snapshot", follower.Ready())
+	return serve(t, follower.Require(guard.Demand{})(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))).base
+}
+
+func startTraffic(t *testing.T, nodes []string, backend string, pushes *providers, seed uint64) *traffic {
+	ctx, cancel := context.WithCancel(t.Context())
+	w := &traffic{t: t, ctx: ctx, nodes: nodes, pushes: pushes, pushesOwed: map[string]bool{}}
 	for _, node := range nodes {
 		w.places = append(w.places, node+"/api/v1/auth/verify")
 	}
-	w.places = append(w.places, serve(t, follower.Require(guard.Demand{})(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))).base)
+	w.places = append(w.places, backend)
 	t.Cleanup(func() {
 		cancel()
 		w.group.Wait()
