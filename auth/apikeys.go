@@ -108,7 +108,7 @@ func (s *Service) CreateAPIKey(ctx context.Context, actor Actor, name string, gr
 
 // RevokeAPIKey ends a key on every node.
 func (s *Service) RevokeAPIKey(ctx context.Context, actor Actor, id string) (Result, error) {
-	return s.revoke(ctx, "api_key.revoked", actor, func(c *change) error {
+	return s.enforce(ctx, "api_key.revoked", actor, func(c *change) error {
 		existed, err := c.DeleteAPIKey(id)
 		if !existed {
 			c.refused = refusal.Missing("API key")

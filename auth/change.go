@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/sessionhub/sessionhub/internal/event"
+	"github.com/sessionhub/sessionhub/internal/gate"
 	"github.com/sessionhub/sessionhub/internal/instant"
 	"github.com/sessionhub/sessionhub/internal/refusal"
 	"github.com/sessionhub/sessionhub/internal/secret"
@@ -132,7 +133,7 @@ func (c *change) endOthers(userID, keep string, why *refusal.Refusal) error {
 func (c *change) lockUser(ref string) (*store.User, error) {
 	user, err := c.LockUser(normalRef(ref))
 	if err != nil {
-		return nil, missing(err, "user")
+		return nil, ifMissing(err, refusal.Missing("user"))
 	}
 	c.users = []string{user.ID}
 	return user, nil
@@ -142,7 +143,7 @@ func (c *change) lockUser(ref string) (*store.User, error) {
 func (c *change) lockSession(id string) (*store.Session, *store.User, error) {
 	session, user, err := c.LockSession(id)
 	if err != nil {
-		return nil, nil, missing(err, "session")
+		return nil, nil, ifMissing(err, refusal.Missing("session"))
 	}
 	c.users = []string{session.UserID}
 	return session, user, nil
@@ -150,9 +151,9 @@ func (c *change) lockSession(id string) (*store.Session, *store.User, error) {
 
 type writer func(context.Context, func(*store.Tx) error) (store.Commit, error)
 
-// revoke runs a change that is meant to end access. It waits for the cluster
+// enforce runs a change of access. It waits for the cluster
 // even if it finds nothing to do: it may be the retry of a call that died.
-func (s *Service) revoke(ctx context.Context, kind string, actor Actor, fn func(*change) error) (Result, error) {
+func (s *Service) enforce(ctx context.Context, kind string, actor Actor, fn func(*change) error) (Result, error) {
 	return s.commit(ctx, s.store.Write, kind, actor, func(c *change) error {
 		c.Confirm()
 		return fn(c)
@@ -200,9 +201,26 @@ func (s *Service) conclude(c *change, commit store.Commit) (Result, error) {
 	return result, nil
 }
 
-func missing(err error, thing string) error {
+// ifMissing turns the store's "not found" into a refusal, and passes on any other error.
+func ifMissing(err error, refused *refusal.Refusal) error {
 	if errors.Is(err, store.ErrNotFound) {
-		return refusal.Missing(thing)
+		return refused
 	}
 	return err
+}
+
+// lockCaller locks the session behind a token, which may have ended since its check.
+func (c *change) lockCaller(caller *gate.Claims) (*store.Session, *store.User, error) {
+	session, user, err := c.LockSession(caller.SessionID)
+	if errors.Is(err, store.ErrNotFound) {
+		return nil, nil, errInvalidToken
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	if refused := endedRefusal(session, user, c.now); refused != nil {
+		return nil, nil, refused
+	}
+	c.users = []string{user.ID}
+	return session, user, nil
 }

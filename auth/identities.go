@@ -91,7 +91,7 @@ func (s *Service) withIdentity(ctx context.Context, identity Identity, address s
 				user, err = c.LockUser(owner)
 			}
 			if err != nil {
-				return goneIfMissing(err)
+				return ifMissing(err, errDeleted)
 			}
 			return fn(c, user)
 		})
@@ -108,7 +108,7 @@ func (s *Service) signUpAs(c *change, identity Identity) (*store.User, error) {
 	user := s.newUser()
 	user.Name = clip(identity.Name, maxName)
 	if email, invalid := checkEmail(identity.Email); invalid == nil {
-		switch _, err := c.User("email:" + email); {
+		switch _, err := c.User(store.ByEmail + email); {
 		case errors.Is(err, store.ErrNotFound):
 			user.Email = email
 		case err != nil:

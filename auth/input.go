@@ -11,6 +11,7 @@ import (
 
 	"github.com/sessionhub/sessionhub/internal/password"
 	"github.com/sessionhub/sessionhub/internal/refusal"
+	"github.com/sessionhub/sessionhub/internal/store"
 )
 
 const (
@@ -35,11 +36,11 @@ func NormalEmail(typed string) string {
 }
 
 func normalRef(ref string) string {
-	if email, ok := strings.CutPrefix(ref, "email:"); ok {
-		return "email:" + NormalEmail(email)
+	if email, ok := strings.CutPrefix(ref, store.ByEmail); ok {
+		return store.ByEmail + NormalEmail(email)
 	}
-	if strings.Contains(ref, "@") && !strings.HasPrefix(ref, "external:") {
-		return "email:" + NormalEmail(ref)
+	if strings.Contains(ref, "@") && !strings.HasPrefix(ref, store.ByExternalID) {
+		return store.ByEmail + NormalEmail(ref)
 	}
 	return ref
 }

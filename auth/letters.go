@@ -54,7 +54,7 @@ func (s *Service) composeReset(ctx context.Context, sealedEmail string) (to, sub
 	}
 	var token string
 	err = s.transact(ctx, "", system, func(c *change) error {
-		user, err := c.LockUser("email:" + string(email))
+		user, err := c.LockUser(store.ByEmail + string(email))
 		if err != nil {
 			return err
 		}

@@ -71,7 +71,7 @@ func (s *Service) Login(ctx context.Context, in Credentials) (*Tokens, error) {
 
 // login hashes outside the transaction, so that no lock waits for argon2.
 func (s *Service) login(ctx context.Context, in Credentials) (tokens *Tokens, err error) {
-	seen, err := s.store.Read(ctx).User("email:" + NormalEmail(in.Email))
+	seen, err := s.store.Read(ctx).User(store.ByEmail + NormalEmail(in.Email))
 	if errors.Is(err, store.ErrNotFound) {
 		seen, err = &store.User{}, nil
 	}
@@ -139,7 +139,7 @@ func (s *Service) Mint(ctx context.Context, actor Actor, in MintRequest) (tokens
 		return s.transact(ctx, "", actor, func(c *change) error {
 			ref := in.UserID
 			if ref == "" {
-				ref = "external:" + in.ExternalID
+				ref = store.ByExternalID + in.ExternalID
 			}
 			user, err := c.LockUser(normalRef(ref))
 			if errors.Is(err, store.ErrNotFound) && in.ExternalID != "" {
@@ -148,7 +148,7 @@ func (s *Service) Mint(ctx context.Context, actor Actor, in MintRequest) (tokens
 				s.insertUser(c, user)
 			}
 			if err != nil {
-				return missing(err, "user")
+				return ifMissing(err, refusal.Missing("user"))
 			}
 			tokens, err = s.openSession(c, user, in.Device, sessionKind{exempt: in.SubscriptionExempt})
 			return err

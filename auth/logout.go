@@ -46,7 +46,7 @@ func (s *Service) Logout(ctx context.Context, in LogoutRequest) (signedOut strin
 	}
 	ownOnly := in.Scope != "others" && in.Scope != "all" && (in.SessionID == "" || in.SessionID == who.sessionID)
 
-	_, err = s.revoke(ctx, "session.signed_out", Actor{Address: in.Address}, func(c *change) error {
+	_, err = s.enforce(ctx, "session.signed_out", Actor{Address: in.Address}, func(c *change) error {
 		session, user, err := c.LockSession(who.sessionID)
 		if errors.Is(err, store.ErrNotFound) || err == nil && session.EndedAt != 0 {
 			signedOut = who.sessionID
@@ -114,7 +114,7 @@ func (c *change) endOwned(userID, sessionID string, why *refusal.Refusal) error 
 		err = store.ErrNotFound
 	}
 	if err != nil {
-		return missing(err, "session")
+		return ifMissing(err, refusal.Missing("session"))
 	}
 	if session.EndedAt == 0 {
 		c.endSessions([]string{sessionID}, why)

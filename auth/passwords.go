@@ -2,7 +2,6 @@ package auth
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/sessionhub/sessionhub/internal/gate"
@@ -28,13 +27,13 @@ var (
 	errSpentLink     = &refusal.Refusal{Code: refusal.InvalidRequest, Field: "token", Message: "This link has expired or has already been used. Ask for a new one."}
 )
 
-// withPassword runs a change for a caller who proves their password, provided
-// that neither it nor their session has gone by the time the user is locked.
+// provePassword checks a caller's password under no lock. What it returns locks
+// the user, provided that neither the password nor the session has gone meanwhile.
 // An account without a password has nothing to prove, where optional is set.
-func (s *Service) withPassword(ctx context.Context, caller *gate.Claims, plain string, optional bool) (func(*change) (*store.User, error), error) {
+func (s *Service) provePassword(ctx context.Context, caller *gate.Claims, plain string, optional bool) (func(*change) (*store.User, error), error) {
 	seen, err := s.store.Read(ctx).User(caller.UserID)
 	if err != nil {
-		return nil, goneIfMissing(err)
+		return nil, ifMissing(err, errDeleted)
 	}
 	if seen.PasswordHash != "" || !optional {
 		if right, err := s.hasher.Verify(ctx, seen.PasswordHash, plain); !right {
@@ -50,28 +49,12 @@ func (s *Service) withPassword(ctx context.Context, caller *gate.Claims, plain s
 	}, nil
 }
 
-// lockCaller locks the session behind a token, which may have ended since its check.
-func (c *change) lockCaller(caller *gate.Claims) (*store.Session, *store.User, error) {
-	session, user, err := c.LockSession(caller.SessionID)
-	if errors.Is(err, store.ErrNotFound) {
-		return nil, nil, errInvalidToken
-	}
-	if err != nil {
-		return nil, nil, err
-	}
-	if refused := endedRefusal(session, user, c.now); refused != nil {
-		return nil, nil, refused
-	}
-	c.users = []string{user.ID}
-	return session, user, nil
-}
-
 // ChangePassword sets a new password and ends the user's sessions.
 func (s *Service) ChangePassword(ctx context.Context, actor Actor, caller *gate.Claims, in PasswordChange) error {
 	if err := checkNewPassword("new_password", in.NewPassword); err != nil {
 		return err
 	}
-	lock, err := s.withPassword(ctx, caller, in.CurrentPassword, false)
+	lock, err := s.provePassword(ctx, caller, in.CurrentPassword, false)
 	if err != nil {
 		return err
 	}
@@ -83,31 +66,12 @@ func (s *Service) ChangePassword(ctx context.Context, actor Actor, caller *gate.
 	if in.KeepSession {
 		keep = caller.SessionID
 	}
-	_, err = s.revoke(ctx, "", actor, func(c *change) error {
+	_, err = s.enforce(ctx, "", actor, func(c *change) error {
 		user, err := lock(c)
 		if err != nil {
 			return err
 		}
 		return c.setPassword(user, hash, keep)
-	})
-	return err
-}
-
-// DeleteSelf erases the caller's account.
-func (s *Service) DeleteSelf(ctx context.Context, caller *gate.Claims, plain string) error {
-	lock, err := s.withPassword(ctx, caller, plain, true)
-	if err != nil {
-		return err
-	}
-	_, err = s.revoke(ctx, "user.deleted", UserActor(caller.UserID, ""), func(c *change) error {
-		user, err := lock(c)
-		if err != nil {
-			return err
-		}
-		if user.IsOperator() {
-			return errSelf
-		}
-		return s.erase(c, user, "")
 	})
 	return err
 }
@@ -157,37 +121,22 @@ func (s *Service) ResetPassword(ctx context.Context, address, token, newPassword
 	}
 	ticket, err := s.store.Read(ctx).Ticket(secret.Hash(token), resetPurpose, s.now())
 	if err != nil {
-		return spentIfMissing(err)
+		return ifMissing(err, errSpentLink)
 	}
 	hash, err := s.hasher.Hash(ctx, newPassword)
 	if err != nil {
 		return err
 	}
-	_, err = s.revoke(ctx, "", UserActor(ticket.UserID, address), func(c *change) error {
+	_, err = s.enforce(ctx, "", UserActor(ticket.UserID, address), func(c *change) error {
 		user, err := c.LockUser(ticket.UserID)
 		if err == nil {
 			_, err = c.SpendTicket(ticket.Hash, resetPurpose, c.now)
 		}
 		if err != nil {
-			return spentIfMissing(err)
+			return ifMissing(err, errSpentLink)
 		}
 		c.users = []string{user.ID}
 		return c.setPassword(user, hash, "")
 	})
 	return err
-}
-
-func spentIfMissing(err error) error {
-	if errors.Is(err, store.ErrNotFound) {
-		return errSpentLink
-	}
-	return err
-}
-
-// issueTicket queues a single-use secret, and returns it.
-func issueTicket(c *change, ticket store.Ticket, lifetime time.Duration) string {
-	token := secret.Token()
-	ticket.Hash, ticket.ExpiresAt = secret.Hash(token), c.now.Add(lifetime)
-	c.InsertTicket(&ticket)
-	return token
 }

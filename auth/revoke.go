@@ -58,7 +58,7 @@ func (s *Service) Apply(ctx context.Context, actor Actor, ref string, in Sanctio
 	if result, err := s.sanctionInGroup(ctx, &groupMember{actor: actor, ref: normalRef(ref), in: in}); !errors.Is(err, errAlone) {
 		return result, err
 	}
-	return s.revoke(ctx, sanctionKinds[in.Action], actor, func(c *change) error {
+	return s.enforce(ctx, sanctionKinds[in.Action], actor, func(c *change) error {
 		user, err := c.lockUser(ref)
 		if err != nil {
 			return err
@@ -80,15 +80,16 @@ func (s *Service) ApplyToMany(ctx context.Context, actor Actor, refs []string, i
 	for i, ref := range refs {
 		normal[i] = normalRef(ref)
 	}
-	result, err = s.revoke(ctx, sanctionKinds[in.Action], actor, func(c *change) error {
+	result, err = s.enforce(ctx, sanctionKinds[in.Action], actor, func(c *change) error {
 		users, err := c.LockUsers(normal)
 		if err != nil {
 			return err
 		}
 		found := make(map[string]bool, len(users))
 		for _, user := range users {
-			found[user.ID] = true
-			found["external:"+user.ExternalID], found["email:"+user.Email] = user.ExternalID != "", user.Email != ""
+			for _, ref := range user.Refs() {
+				found[ref] = true
+			}
 		}
 		unknown = []string{}
 		for i, ref := range normal {
@@ -150,7 +151,7 @@ func (s *Service) RevokeSession(ctx context.Context, actor Actor, sessionID, rea
 	if err := checkReason(reason); err != nil {
 		return Result{}, err
 	}
-	return s.revoke(ctx, "session.revoked", actor, func(c *change) error {
+	return s.enforce(ctx, "session.revoked", actor, func(c *change) error {
 		session, _, err := c.lockSession(sessionID)
 		if err == nil && session.EndedAt == 0 {
 			c.endSessions([]string{session.ID}, refusal.Explained(refusal.SessionRevoked, reason, 0))
@@ -167,13 +168,13 @@ func (s *Service) DenyToken(ctx context.Context, actor Actor, tokenID, reason st
 	if err := firstError(checkLine("jti", tokenID, maxID), checkReason(reason)); err != nil {
 		return Result{}, err
 	}
-	return s.revoke(ctx, "token.revoked", actor, func(c *change) error {
+	return s.enforce(ctx, "token.revoked", actor, func(c *change) error {
 		session, _, err := c.LockSession(gate.SessionOf(tokenID))
 		if err == nil && session.ID == tokenID {
 			return refusal.Invalid("jti", "is a session's id; give the jti claim of an access token")
 		}
 		if err != nil || session.EndedAt != 0 {
-			return missing(err, "token")
+			return ifMissing(err, refusal.Missing("token"))
 		}
 		c.users, c.entry.SessionID = []string{session.UserID}, session.ID
 		c.entry.Cause, c.entry.Reason = refusal.TokenDenied, reason
@@ -195,44 +196,4 @@ func (s *Service) LogoutEveryone(ctx context.Context, actor Actor, reason string
 		c.add(event.Effect{Op: event.CutAll, Refusal: why})
 		return err
 	})
-}
-
-// Delete erases an account. Only ids stay, so that its devices can learn why.
-func (s *Service) Delete(ctx context.Context, actor Actor, ref, reason string) (Result, error) {
-	if err := checkReason(reason); err != nil {
-		return Result{}, err
-	}
-	return s.revoke(ctx, "user.deleted", actor, func(c *change) error {
-		user, err := c.LockUser(normalRef(ref))
-		if errors.Is(err, store.ErrNotFound) {
-			// Answer only after the wait: this may be the retry of a deletion that died.
-			c.refused = refusal.Missing("user")
-			return nil
-		}
-		if err != nil {
-			return err
-		}
-		if actor.is(user) {
-			return errSelf
-		}
-		return s.erase(c, user, reason)
-	})
-}
-
-func (s *Service) erase(c *change, user *store.User, reason string) error {
-	c.users = []string{user.ID}
-	if err := c.cutUsers(c.users, refusal.Explained(refusal.Deleted, reason, 0)); err != nil {
-		return err
-	}
-	if user.ExternalID != "" {
-		// A backend needs it to erase its own copy of the account.
-		c.entry.Detail = map[string]any{"external_id": user.ExternalID}
-	}
-	if s.Hooks.Deleting != nil {
-		if err := s.Hooks.Deleting(c.Tx, user); err != nil {
-			return err
-		}
-	}
-	c.EraseUser(user.ID, refusal.Deleted)
-	return nil
 }

@@ -108,7 +108,7 @@ func (s *Service) SetRights(ctx context.Context, actor Actor, ref string, in Rig
 	if err := firstError(in.normalise(), checkReason(in.Reason)); err != nil {
 		return Result{}, err
 	}
-	return s.revoke(ctx, "", actor, func(c *change) error {
+	return s.enforce(ctx, "", actor, func(c *change) error {
 		user, err := c.lockUser(ref)
 		if err != nil {
 			return err

@@ -38,7 +38,7 @@ func (s *Service) SetupLink(ctx context.Context) (link string, err error) {
 // password, its sessions and its other ways in: signing up proves nothing.
 func (s *Service) SetUp(ctx context.Context, token string, in Credentials) (*Tokens, error) {
 	if _, err := s.store.Read(ctx).Ticket(secret.Hash(token), setupPurpose, s.now()); err != nil {
-		return nil, spentIfMissing(err)
+		return nil, ifMissing(err, errSpentLink)
 	}
 	if in.Email == "" {
 		in.Email = s.config.AdminEmail
@@ -56,7 +56,7 @@ func (s *Service) SetUp(ctx context.Context, token string, in Credentials) (*Tok
 	}
 	err = s.transact(ctx, "", Actor{Name: "setup", Address: in.Address}, func(c *change) error {
 		if _, err := c.SpendTicket(secret.Hash(token), setupPurpose, c.now); err != nil {
-			return spentIfMissing(err)
+			return ifMissing(err, errSpentLink)
 		}
 		if exists, err := hasOperator(c.Reader); err != nil || exists {
 			return firstError(err, errSpentLink)
@@ -71,7 +71,7 @@ func (s *Service) SetUp(ctx context.Context, token string, in Credentials) (*Tok
 }
 
 func (s *Service) appoint(c *change, email, hash string) error {
-	user, err := c.LockUser("email:" + email)
+	user, err := c.LockUser(store.ByEmail + email)
 	if errors.Is(err, store.ErrNotFound) {
 		user = s.newUser()
 		user.Email, user.PasswordHash, user.Roles = email, hash, []string{gate.OperatorRole}

@@ -139,7 +139,7 @@ func (s *Service) SigningKeys(ctx context.Context) ([]SigningKey, error) {
 
 // RotateSigningKey publishes a key that starts to sign after the lead.
 func (s *Service) RotateSigningKey(ctx context.Context, actor Actor, lead time.Duration) (Result, error) {
-	return s.revoke(ctx, "signing_key.rotated", actor, func(c *change) error {
+	return s.enforce(ctx, "signing_key.rotated", actor, func(c *change) error {
 		keys, err := c.LockSigningKeys()
 		if err != nil {
 			return err
@@ -155,7 +155,7 @@ func (s *Service) RotateSigningKey(ctx context.Context, actor Actor, lead time.D
 
 // RetireSigningKey withdraws a key at once. Holders of its tokens refresh, and stay signed in.
 func (s *Service) RetireSigningKey(ctx context.Context, actor Actor, id string) (Result, error) {
-	return s.revoke(ctx, "signing_key.retired", actor, func(c *change) error {
+	return s.enforce(ctx, "signing_key.retired", actor, func(c *change) error {
 		keys, err := c.LockSigningKeys()
 		if err != nil {
 			return err

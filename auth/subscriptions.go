@@ -44,7 +44,7 @@ func (s *Service) SetSubscription(ctx context.Context, actor Actor, ref string, 
 	if err != nil {
 		return Result{}, err
 	}
-	return s.revoke(ctx, "", actor, func(c *change) error {
+	return s.enforce(ctx, "", actor, func(c *change) error {
 		user, err := c.lockUser(ref)
 		if c.users = nil; err == nil {
 			s.announceSubscription(c, user, subscription)
@@ -57,7 +57,7 @@ func (s *Service) SetSubscription(ctx context.Context, actor Actor, ref string, 
 // transaction. Books returns users that it has locked, each with all that the
 // provider now grants them.
 func (s *Service) Bill(ctx context.Context, actor Actor, books func(*store.Tx) (map[*store.User][]plan.Grant, error)) error {
-	_, err := s.revoke(ctx, "", actor, func(c *change) error {
+	_, err := s.enforce(ctx, "", actor, func(c *change) error {
 		granted, err := books(c.Tx)
 		for user, grants := range granted {
 			subscription := user.Subscription

@@ -70,13 +70,13 @@ func (s *Service) Import(ctx context.Context, actor Actor, records []Record, dry
 			users[i], result.Refused[i] = nil, refusal.From(err)
 			continue
 		}
-		refs = append(refs, namesOf(users[i])...)
+		refs = append(refs, users[i].Refs()...)
 	}
 	err = s.transact(ctx, "", actor, func(c *change) error {
 		existing, err := c.LockUsers(refs)
 		taken := map[string]*store.User{}
 		claim := func(user *store.User) {
-			for _, name := range namesOf(user) {
+			for _, name := range user.Refs() {
 				taken[name] = user
 			}
 		}
@@ -88,7 +88,7 @@ func (s *Service) Import(ctx context.Context, actor Actor, records []Record, dry
 			if user == nil {
 				continue
 			}
-			switch known := cmp.Or(taken[user.ID], taken["external:"+user.ExternalID], taken["email:"+user.Email]); {
+			switch known := cmp.Or(taken[user.ID], taken[store.ByExternalID+user.ExternalID], taken[store.ByEmail+user.Email]); {
 			case known == nil:
 				if claim(user); !dryRun {
 					c.InsertUser(user)
@@ -107,17 +107,6 @@ func (s *Service) Import(ctx context.Context, actor Actor, records []Record, dry
 		return err
 	})
 	return result, err
-}
-
-func namesOf(user *store.User) []string {
-	names := []string{user.ID}
-	if user.Email != "" {
-		names = append(names, "email:"+user.Email)
-	}
-	if user.ExternalID != "" {
-		names = append(names, "external:"+user.ExternalID)
-	}
-	return names
 }
 
 func (s *Service) userFrom(ctx context.Context, r Record) (*store.User, error) {

@@ -117,7 +117,7 @@ func (s *Service) UpdateUser(ctx context.Context, actor Actor, ref string, in Us
 	if err := s.prepare(ctx, &in); err != nil {
 		return Account{}, Result{}, err
 	}
-	result, err = s.revoke(ctx, "user.updated", actor, func(c *change) error {
+	result, err = s.enforce(ctx, "user.updated", actor, func(c *change) error {
 		user, err := c.lockUser(ref)
 		if err != nil {
 			return err
@@ -168,7 +168,7 @@ func (s *Service) Rename(ctx context.Context, actor Actor, userID, name string) 
 	err = s.transact(ctx, "", actor, func(c *change) error {
 		user, err := c.LockUser(userID)
 		if err != nil {
-			return goneIfMissing(err)
+			return ifMissing(err, errDeleted)
 		}
 		user.Name = name
 		c.SaveUser(user)

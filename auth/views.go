@@ -3,7 +3,6 @@ package auth
 import (
 	"cmp"
 	"context"
-	"errors"
 	"strings"
 	"sync"
 
@@ -92,19 +91,11 @@ func (s *Service) viewAccount(u *store.User) Account {
 	return account
 }
 
-// goneIfMissing is for a caller whose account was deleted after their token passed.
-func goneIfMissing(err error) error {
-	if errors.Is(err, store.ErrNotFound) {
-		return refusal.For(refusal.Deleted)
-	}
-	return err
-}
-
 // Me reads the caller's own account.
 func (s *Service) Me(ctx context.Context, userID string) (User, error) {
 	user, err := s.store.Read(ctx).User(userID)
 	if err != nil {
-		return User{}, goneIfMissing(err)
+		return User{}, ifMissing(err, errDeleted)
 	}
 	return viewUser(user, s.now()), nil
 }
@@ -113,7 +104,7 @@ func (s *Service) Me(ctx context.Context, userID string) (User, error) {
 func (s *Service) Account(ctx context.Context, ref string) (Account, error) {
 	user, err := s.store.Read(ctx).User(normalRef(ref))
 	if err != nil {
-		return Account{}, missing(err, "user")
+		return Account{}, ifMissing(err, refusal.Missing("user"))
 	}
 	return s.viewAccount(user), nil
 }

@@ -117,7 +117,7 @@ func (b *Billing) settle(tx *store.Tx, customerID string, books ledger) (map[*st
 	}
 	for subscription := range books {
 		for _, claimant := range books.claimants(subscription) {
-			refs = append(refs, "external:"+claimant)
+			refs = append(refs, store.ByExternalID+claimant)
 			// A buyer can set the reference, so it is never read as an email.
 			if !strings.Contains(claimant, ":") {
 				refs = append(refs, claimant)

@@ -1,6 +1,7 @@
 package gate
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/sessionhub/sessionhub/internal/instant"
@@ -159,7 +160,7 @@ func (p *Policy) meet(access Access, demand *Demand) *refusal.Refusal {
 		return refusal.New(refusal.Forbidden, "This needs an API key or a console session.")
 	}
 	for _, role := range demand.Roles {
-		if !access.HasRole(role) {
+		if !slices.Contains(access.Roles, role) {
 			return refusal.New(refusal.Forbidden, "This needs the role "+role+".")
 		}
 	}

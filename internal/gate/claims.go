@@ -49,9 +49,6 @@ type Claims struct {
 // Expiry returns the first moment at which the token is refused as expired.
 func (c *Claims) Expiry() instant.Time { return instant.Unix(c.ExpiresAt) }
 
-// HasRole reports whether the token carries a role.
-func (c *Claims) HasRole(role string) bool { return slices.Contains(c.Roles, role) }
-
 // Can reports whether the token grants one resource of a kind.
 func (c *Claims) Can(kind, id string) bool {
 	granted := c.Permissions[kind]

@@ -3,8 +3,6 @@ package jobs
 import (
 	"context"
 	"log/slog"
-	"net/http"
-	"strconv"
 	"time"
 )
 
@@ -23,16 +21,4 @@ func Every(ctx context.Context, interval time.Duration, log *slog.Logger, name s
 		case <-ctx.Done():
 		}
 	}
-}
-
-// RetryAfter reads the header in both its forms. It is zero where there is none.
-func RetryAfter(header http.Header) time.Duration {
-	value := header.Get("Retry-After")
-	if seconds, err := strconv.ParseInt(value, 10, 32); err == nil {
-		return max(0, time.Duration(seconds)*time.Second)
-	}
-	if at, err := http.ParseTime(value); err == nil {
-		return max(0, time.Until(at))
-	}
-	return 0
 }

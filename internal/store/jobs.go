@@ -79,19 +79,3 @@ func (tx *Tx) RetryJob(id string, now instant.Time) (bool, error) {
 	found, err := tx.count("UPDATE jobs SET run_at = $2, created_at = $2, attempts = 0 WHERE id = $1 AND last_error <> ''", id, now)
 	return found > 0, err
 }
-
-// Cursor returns how far a once-per-cluster task has come; zero at first.
-func (r Reader) Cursor(name string) (int64, error) {
-	return r.number("SELECT place FROM cursors WHERE name = $1", name)
-}
-
-// LockCursor is Cursor, and keeps other nodes from the task until the commit.
-func (tx *Tx) LockCursor(name string) (int64, error) {
-	tx.later("INSERT INTO cursors (name, place) VALUES ($1, 0) ON CONFLICT (name) DO NOTHING", name)
-	return tx.number("SELECT place FROM cursors WHERE name = $1"+tx.dialect.lock, name)
-}
-
-// MoveCursor queues a locked cursor's new place.
-func (tx *Tx) MoveCursor(name string, place int64) {
-	tx.later("UPDATE cursors SET place = $2 WHERE name = $1", name, place)
-}

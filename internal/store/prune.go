@@ -11,10 +11,6 @@ import (
 
 const pruneBatch = 1000
 
-// LogCursor is the cursor of the task that turns events into pushes and
-// webhooks. Events and sessions stay until it has passed them.
-const LogCursor = "log"
-
 // Prune deletes what nothing needs any more, in short transactions. Audit
 // entries go after the retention, unless that is zero.
 func (s *Store) Prune(ctx context.Context, now instant.Time, retention time.Duration) error {

@@ -77,19 +77,7 @@ func (tx *Tx) InsertUser(u *User) { tx.later(userTable.insert, userValues(u)...)
 // SaveUser queues an update of a locked user.
 func (tx *Tx) SaveUser(u *User) { tx.later(userTable.update, userValues(u)...) }
 
-// userCondition reads a reference: an id, "external:ID" or "email:ADDRESS".
-// The second test of each lets the partial indexes serve.
-func userCondition(ref string) (where, value string) {
-	if external, ok := strings.CutPrefix(ref, "external:"); ok {
-		return "WHERE external_id = $1 AND external_id <> ''", external
-	}
-	if email, ok := strings.CutPrefix(ref, "email:"); ok {
-		return "WHERE email = $1 AND email <> ''", email
-	}
-	return "WHERE id = $1", ref
-}
-
-// User finds a user by id, "external:ID" or "email:ADDRESS".
+// User finds a user by a reference.
 func (r Reader) User(ref string) (*User, error) {
 	where, value := userCondition(ref)
 	return userTable.one(r, where, value)
@@ -101,26 +89,22 @@ func (tx *Tx) LockUser(ref string) (*User, error) {
 	return userTable.one(tx.Reader, where+tx.dialect.lock, value)
 }
 
-// LockUsers locks the users that exist, given references as for User.
+// LockUsers locks the users that exist, given references.
 func (tx *Tx) LockUsers(refs []string) ([]*User, error) {
 	d := tx.dialect
 	if len(refs) == 1 {
 		where, value := userCondition(refs[0])
 		return userTable.all(tx.Reader, where+d.lock, value)
 	}
-	var ids, externals, emails []string
+	values := map[string][]string{}
 	for _, ref := range refs {
-		if external, ok := strings.CutPrefix(ref, "external:"); ok {
-			externals = append(externals, external)
-		} else if email, ok := strings.CutPrefix(ref, "email:"); ok {
-			emails = append(emails, email)
-		} else {
-			ids = append(ids, ref)
-		}
+		column, value := parseRef(ref)
+		values[column] = append(values[column], value)
 	}
+	ids := values["id"]
 	if len(ids) < len(refs) {
 		named, err := tx.strings("SELECT id FROM users WHERE external_id <> '' AND external_id"+d.in(1)+
-			" UNION SELECT id FROM users WHERE email <> '' AND email"+d.in(2), d.list(externals), d.list(emails))
+			" UNION SELECT id FROM users WHERE email <> '' AND email"+d.in(2), d.list(values["external_id"]), d.list(values["email"]))
 		if err != nil {
 			return nil, err
 		}
@@ -215,19 +199,4 @@ func (r Reader) Users(q UserQuery) ([]*User, error) {
 // UsersByID returns those of the users that exist.
 func (r Reader) UsersByID(ids []string) ([]*User, error) {
 	return userTable.all(r, "WHERE id"+r.dialect.in(1), r.dialect.list(ids))
-}
-
-// IdentityOwner returns the id of the user who signs in as a provider's subject, or "".
-func (r Reader) IdentityOwner(provider, subject string) (string, error) {
-	return r.text("SELECT user_id FROM identities WHERE provider = $1 AND subject = $2", provider, subject)
-}
-
-// InsertIdentity queues a link from a provider's subject to a user.
-func (tx *Tx) InsertIdentity(provider, subject, userID string) {
-	tx.later("INSERT INTO identities (provider, subject, user_id) VALUES ($1, $2, $3)", provider, subject, userID)
-}
-
-// DeleteIdentities queues the removal of a user's links to providers.
-func (tx *Tx) DeleteIdentities(userID string) {
-	tx.later("DELETE FROM identities WHERE user_id = $1", userID)
 }

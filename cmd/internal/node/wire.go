@@ -3,11 +3,8 @@ package node
 import (
 	"cmp"
 	"context"
-	"net/http"
 	"slices"
 	"strings"
-
-	"github.com/gin-gonic/gin"
 
 	"github.com/sessionhub/sessionhub/admin"
 	"github.com/sessionhub/sessionhub/auth"
@@ -16,10 +13,8 @@ import (
 	"github.com/sessionhub/sessionhub/auth/stripe"
 	pages "github.com/sessionhub/sessionhub/clients/web"
 	"github.com/sessionhub/sessionhub/cmd/internal/settings"
-	"github.com/sessionhub/sessionhub/docs"
 	"github.com/sessionhub/sessionhub/hub"
 	"github.com/sessionhub/sessionhub/hub/relay"
-	"github.com/sessionhub/sessionhub/internal/bearer"
 	"github.com/sessionhub/sessionhub/internal/gate"
 	"github.com/sessionhub/sessionhub/internal/jobs"
 	"github.com/sessionhub/sessionhub/internal/limit"
@@ -122,55 +117,4 @@ func (n *Node) authConfig() auth.Config {
 		MaxSessions: s.MaxSessions, TrialPeriod: s.TrialPeriod.Std(), ExpirationWarning: s.ExpirationWarning.Std(),
 		KeyRotation: s.KeyRotation.Std(), AuditRetention: s.AuditRetention.Std(),
 	}
-}
-
-func (n *Node) watch() {
-	n.metrics.Gauge("sockets", "Authenticated sockets.", func() float64 {
-		sockets, _ := n.hub.Count()
-		return float64(sockets)
-	})
-	n.metrics.Gauge("followers", "Backends on the feed.", func() float64 {
-		_, followers := n.hub.Count()
-		return float64(followers)
-	})
-	n.metrics.Gauge("lease_seconds", "What is left of the lease; 0 without the database.", func() float64 { return n.relay.LeaseLeft().Seconds() })
-	n.metrics.Gauge("log_lag_events", "Events known of and not yet applied.", func() float64 { return float64(n.relay.Lag()) })
-	n.metrics.Gauge("gate_rules", "Revocations held in memory.", func() float64 { return float64(n.gate.Size()) })
-	n.metrics.Gauge("redis_down", "1 while Redis is set and out of reach.", func() float64 {
-		if slices.Contains(n.relay.Health().Down, "redis") {
-			return 1
-		}
-		return 0
-	})
-}
-
-func (n *Node) mountOwnRoutes() {
-	// The socket authenticates itself: a browser learns nothing from a refused upgrade.
-	n.router.Handle("GET /api/v1/ws", web.Public, func(c *gin.Context) error {
-		return n.hub.Accept(c.Writer, c.Request, limit.Network(c.ClientIP()), bearer.Token(c.Request))
-	})
-	// The receipt is the credential: the device's session is over by now.
-	n.router.Handle("POST /api/v1/push/receipts", web.Public, func(c *gin.Context) error {
-		var in struct {
-			Receipt string `json:"receipt"`
-		}
-		if err := web.Bind(c, &in); err != nil {
-			return err
-		}
-		return web.Answer(c, http.StatusNoContent, nil, n.push.Acknowledge(c.Request.Context(), in.Receipt))
-	})
-	n.router.Handle("GET /healthz", web.Public, func(c *gin.Context) error {
-		return web.Answer(c, http.StatusOK, gin.H{"alive": true}, nil)
-	})
-	n.router.Handle("GET /readyz", web.Public, func(c *gin.Context) error {
-		health, status := n.relay.Health(), http.StatusOK
-		if !health.Ready {
-			status = http.StatusServiceUnavailable
-		}
-		return web.Answer(c, status, health, nil)
-	})
-	n.router.Handle("GET /openapi.yaml", web.Public, func(c *gin.Context) error {
-		c.Data(http.StatusOK, "application/yaml", docs.OpenAPI)
-		return nil
-	})
 }

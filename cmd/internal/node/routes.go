@@ -1,0 +1,43 @@
+package node
+
+import (
+	"net/http"
+
+	"github.com/gin-gonic/gin"
+
+	"github.com/sessionhub/sessionhub/docs"
+	"github.com/sessionhub/sessionhub/internal/bearer"
+	"github.com/sessionhub/sessionhub/internal/limit"
+	"github.com/sessionhub/sessionhub/internal/web"
+)
+
+func (n *Node) mountOwnRoutes() {
+	// The socket authenticates itself: a browser learns nothing from a refused upgrade.
+	n.router.Handle("GET /api/v1/ws", web.Public, func(c *gin.Context) error {
+		return n.hub.Accept(c.Writer, c.Request, limit.Network(c.ClientIP()), bearer.Token(c.Request))
+	})
+	// The receipt is the credential: the device's session is over by now.
+	n.router.Handle("POST /api/v1/push/receipts", web.Public, func(c *gin.Context) error {
+		var in struct {
+			Receipt string `json:"receipt"`
+		}
+		if err := web.Bind(c, &in); err != nil {
+			return err
+		}
+		return web.Answer(c, http.StatusNoContent, nil, n.push.Acknowledge(c.Request.Context(), in.Receipt))
+	})
+	n.router.Handle("GET /healthz", web.Public, func(c *gin.Context) error {
+		return web.Answer(c, http.StatusOK, gin.H{"alive": true}, nil)
+	})
+	n.router.Handle("GET /readyz", web.Public, func(c *gin.Context) error {
+		health, status := n.relay.Health(), http.StatusOK
+		if !health.Ready {
+			status = http.StatusServiceUnavailable
+		}
+		return web.Answer(c, status, health, nil)
+	})
+	n.router.Handle("GET /openapi.yaml", web.Public, func(c *gin.Context) error {
+		c.Data(http.StatusOK, "application/yaml", docs.OpenAPI)
+		return nil
+	})
+}
