@@ -30,23 +30,34 @@ func program(t *testing.T, name string) string {
 // behindProxy runs a shipped configuration, with nothing changed but its addresses.
 func behindProxy(t *testing.T, name string, hub, app endpoint) endpoint {
 	dir, address := t.TempDir(), throwaway.FreeAddress()
-	file := map[string]string{"nginx": "nginx.conf", "caddy": "Caddyfile"}[name]
+	file := map[string]string{"nginx": "nginx.conf", "caddy": "Caddyfile", "traefik": "traefik-routes.yaml"}[name]
 	shipped := strings.NewReplacer("127.0.0.1:8000", address, "127.0.0.1:8080", hub.base[7:], "127.0.0.1:3000", app.base[7:]).
 		Replace(string(must(os.ReadFile("../../../docs/examples/" + file))))
-	config := filepath.Join(dir, file)
-	whole, args := "{\nadmin off\ndefault_bind 127.0.0.1\n}\n"+shipped, []string{"run", "--config", config}
-	if name == "nginx" {
+	config, whole := filepath.Join(dir, file), shipped
+	var args []string
+	switch name {
+	case "caddy":
+		whole, args = "{\nadmin off\ndefault_bind 127.0.0.1\n}\n"+shipped, []string{"run", "--config", config}
+	case "traefik":
+		args = []string{
+			"--entrypoints.web.address=" + address, "--providers.file.filename=" + config,
+			"--global.checknewversion=false", "--global.sendanonymoususage=false",
+		}
+	case "nginx":
 		whole = "daemon off; master_process off; pid pid; events {} http { access_log off; client_body_temp_path t1; proxy_temp_path t2; " +
 			"fastcgi_temp_path t3; uwsgi_temp_path t4; scgi_temp_path t5;\n" + shipped + "}"
 		args = []string{"-p", dir, "-c", config, "-e", "stderr"}
 	}
 	throwaway.Need(t, os.WriteFile(config, []byte(whole), 0o600))
 	cmd := exec.Command(program(t, name), args...)
-	cmd.Env = []string{"HOME=" + dir}
+	cmd.Dir, cmd.Env = dir, []string{"HOME=" + dir}
 	proxy := must(throwaway.Spawn(cmd))
 	t.Cleanup(func() { proxy.Stop(syscall.SIGKILL) })
 	throwaway.Need(t, proxy.Await(throwaway.Listening(address)))
-	return endpoint{t: t, base: "http://" + address}
+	front := endpoint{t: t, base: "http://" + address}
+	// Traefik listens before it has read its routes.
+	eventually(t, "the proxy routes", func() bool { return front.call("GET /account", "", nil).status == 200 })
+	return front
 }
 
 func echoIdentity(w http.ResponseWriter, r *http.Request) {
@@ -67,7 +78,7 @@ func echoIdentity(w http.ResponseWriter, r *http.Request) {
 
 func TestShippedProxyConfigurations(t *testing.T) {
 	t.Parallel()
-	for _, name := range []string{"nginx", "caddy"} {
+	for _, name := range []string{"nginx", "caddy", "traefik"} {
 		t.Run(name, func(t *testing.T) {
 			c := embedded(t, saas, "--min-app-version=ios=2", "--trusted-proxies=127.0.0.1")
 			front := behindProxy(t, name, c.a.endpoint, serve(t, http.HandlerFunc(echoIdentity)))
@@ -90,14 +101,15 @@ func TestShippedProxyConfigurations(t *testing.T) {
 			socket.loggedOut(4401, "no_subscription")
 			front.call("GET /notes?allow_expired=true", s.access, nil).refused(401, "SUBSCRIPTION_EXPIRED no_subscription")
 			c.a.restart("--expired-account-mode=readonly")
-			front.call("GET /notes", s.access, nil).is(200)
+			front.with("X-Original-Method", "POST").call("GET /notes", s.access, nil).is(200)
 			forger.call("DELETE /notes", s.access, nil).refused(403, "READ_ONLY")
 
 			reason := strings.Repeat("🚫", 490) + `"$host"`
 			c.a.act("ban", s, obj{"reason": reason})
 			front.call("GET /notes", s.access, nil).refused(403, "ACCOUNT_DISABLED banned", "reason", reason)
 			c.a.Stop()
-			if answer := front.call("GET /notes", s.access, nil); answer.status < 502 {
+			// Each proxy has its own status for this, and no client signs out on any of them.
+			if answer := front.call("GET /notes", s.access, nil); answer.status < 500 || answer.status == 500 && name != "traefik" {
 				t.Errorf("without a node: %d", answer.status)
 			}
 		})
