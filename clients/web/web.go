@@ -26,7 +26,8 @@ func Mount(router *routes.Router) {
 	for route, file := range map[string]string{"/account": "account", "/account/reset": "account", "/admin": "admin", "/admin/setup": "admin"} {
 		router.Handle("GET "+route, routes.Public, func(c *gin.Context) error { return send(c, file+".html") })
 	}
-	router.Handle("GET /assets/:file", routes.Public, func(c *gin.Context) error { return send(c, c.Param("file")) })
+	// Not /assets, which an app on the same host is likely to use.
+	router.Handle("GET /_sessionhub/:file", routes.Public, func(c *gin.Context) error { return send(c, c.Param("file")) })
 	router.Handle("GET /", routes.Public, func(c *gin.Context) error {
 		c.Redirect(http.StatusFound, "/account")
 		return nil

@@ -1,12 +1,12 @@
 # For Traefik's file provider. It serves sessionhub under /api/v1, /account,
-# /admin and /assets, and lets only signed-in users through to your app. Set
-# TRUSTED_PROXIES to Traefik's address, or all users share one rate limit.
+# /admin and /_sessionhub, and lets only signed-in users through to your app.
+# Set TRUSTED_PROXIES to Traefik's address, or all users share one rate limit.
 #
 #   traefik --entrypoints.web.address=127.0.0.1:8000 --providers.file.filename=traefik-routes.yaml
 http:
   routers:
     sessionhub:
-      rule: PathRegexp(`^/(api/v1/|(account|admin)(/|$)|assets/|\.well-known/jwks\.json$)`)
+      rule: PathRegexp(`^/(api/v1/|(account|admin)(/|$)|_sessionhub/|\.well-known/jwks\.json$)`)
       service: sessionhub
     app:
       rule: PathPrefix(`/`)

@@ -110,7 +110,7 @@ export function EntryPage({ title, children }: Parent & { title: string }): JSX.
   return (
     <main class="entry">
       <div class="card stack">
-        <img src="/assets/icon.svg" alt="" width="36" height="36" />
+        <img src="/_sessionhub/icon.svg" alt="" width="36" height="36" />
         <h1>{title}</h1>
         {children}
       </div>

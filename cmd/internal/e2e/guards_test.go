@@ -22,7 +22,7 @@ var publicRoutes = []string{
 }
 
 // pages are public too, and no part of the API.
-var pages = []string{"GET /", "GET /account", "GET /account/reset", "GET /admin", "GET /admin/setup", "GET /assets/:file"}
+var pages = []string{"GET /", "GET /account", "GET /account/reset", "GET /admin", "GET /admin/setup", "GET /_sessionhub/:file"}
 
 func TestRoutesAreClosedUnlessDeclaredPublic(t *testing.T) {
 	c := embedded(t)

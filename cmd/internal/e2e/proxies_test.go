@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
@@ -76,6 +77,19 @@ func echoIdentity(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
+// loadPage fetches a page and the files that it links, as someone who is not signed in.
+func (e endpoint) loadPage(path string) {
+	e.t.Helper()
+	page := e.call("GET "+path, "", nil).is(200).text
+	links := regexp.MustCompile(`(?:src|href)="(/[^"]+)"`).FindAllStringSubmatch(page, -1)
+	if len(links) == 0 {
+		e.t.Errorf("%s links no files: %s", path, page)
+	}
+	for _, link := range links {
+		e.call("GET "+link[1], "", nil).is(200)
+	}
+}
+
 func TestShippedProxyConfigurations(t *testing.T) {
 	t.Parallel()
 	for _, name := range []string{"nginx", "caddy", "traefik"} {
@@ -90,7 +104,10 @@ func TestShippedProxyConfigurations(t *testing.T) {
 				"X-Forwarded-Method", "GET", "X-Original-Method", "GET")
 			forger.call("POST /notes?page=2", s.access, "a body").is(200, "x-auth-user-id", s.user, "x-auth-roles", "-", "x-auth-external-id", "-", "x-auth-plan", "pro")
 			front.call("POST /accounting", s.access, strings.Repeat("x", 2<<20)).is(200, "x-auth-user-id", s.user)
-			front.call("GET /account/reset", "", nil).is(200)
+			front.call("GET /assets/style.css", s.access, nil).is(200, "x-auth-user-id", s.user)
+			front.loadPage("/account/reset")
+			front.mint(obj{"external_id": "crm/7"})
+			front.admin("GET users/external:crm%2F7", nil).is(200, "external_id", "crm/7")
 			forger.call("GET /notes.html", "", nil).refused(401, "AUTH_REQUIRED")
 			front.with("Authorization", "Bearer "+s.access).dialPath("../../live").next("identity", "x-auth-user-id", s.user)
 			front.with("X-App-Platform", "ios").call("GET /notes", s.access, nil).refused(426, "APP_UPDATE_REQUIRED")

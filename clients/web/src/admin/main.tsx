@@ -34,7 +34,7 @@ function Console({ email }: { email: string | null }): JSX.Element {
     <>
       <header class="top row spread">
         <nav class="row" aria-label="Console">
-          <img src="/assets/icon.svg" alt="sessionhub" width="28" height="28" />
+          <img src="/_sessionhub/icon.svg" alt="sessionhub" width="28" height="28" />
           {Object.entries(sections).map(([key, [title]]) => (
             <a key={key} href={`#/${key}`} aria-current={key === name ? "page" : undefined}>
               {title}
