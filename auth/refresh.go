@@ -17,6 +17,8 @@ type RefreshRequest struct {
 	AttemptID string `json:"attempt_id"`
 	// Background marks a refresh that does not count as use of the session.
 	Background bool `json:"background"`
+	// AllowExpired gets a locked-out account the tokens that a login would give it.
+	AllowExpired bool `json:"allow_expired"`
 	Device
 }
 
@@ -103,7 +105,7 @@ func (s *Service) renew(c *change, user *store.User, session *store.Session, pre
 	if refused := s.Policy().CheckVersion(in.Platform, in.AppVersion); refused != nil {
 		return nil, refused
 	}
-	if refused := s.plans.LockOut(s.plans.Judge(&user.Subscription, session.Exempt || user.IsOperator(), c.now)); refused != nil {
+	if refused := s.plans.LockOut(s.plans.Judge(&user.Subscription, session.Exempt || user.IsOperator(), c.now)); refused != nil && !in.AllowExpired {
 		return nil, refused
 	}
 

@@ -55,6 +55,7 @@ paths:
                 install_id: { type: string }
                 attempt_id: { type: string, description: "Random, and saved before sending. Makes the request safe to repeat." }
                 background: { type: boolean, description: Does not count as use of the session. }
+                allow_expired: { type: boolean, description: "A locked-out account gets tokens, with the refusal in locked, and not a 401." }
                 cookie: { type: boolean, description: A missing cookie is then 401 and not 400. }
                 console: { type: boolean, description: Use the console's cookie. }
       responses:

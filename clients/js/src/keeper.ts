@@ -181,6 +181,8 @@ export class SessionKeeper {
         install_id: before.installId,
         attempt_id: before.attemptId,
         background,
+        // A locked account needs a token to see its status or leave, but not a new one each time it asks about the lock.
+        allow_expired: !background || !this.liveToken,
       });
       await this.#edit((saved) => {
         const signedOutSince = saved.session?.id !== id || (!id && saved.goodbyes.length > 0);

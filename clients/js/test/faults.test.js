@@ -200,6 +200,25 @@ test("a call that ends its own session gets its answer", async () => {
   await expect(client.call("DELETE", "/me", { password })).resolves.toBeUndefined();
 });
 
+test("a locked account sees its status after its token's end, and asks about the lock without new tokens", async () => {
+  const saas = await startHub("--deployment-mode=saas", "--trial-period=0");
+  onTestFinished(() => saas.close());
+  const it = await signedIn({ url: saas.url });
+  const token = () => JSON.parse(it.stored).session.accessToken;
+  const first = token();
+  await it.client.resume();
+  expect(it.refreshes).toBeGreaterThan(0);
+  expect(token()).toBe(first);
+
+  it.skew = 3600_000;
+  await it.client.resume();
+  expect(token()).not.toBe(first);
+  await saas.admin("PUT", `/users/${it.user.id}/permissions`, { mode: "refresh", roles: ["editor"] });
+  expect((await it.client.call("GET", "/me/status")).state).toBe("expired");
+  expect(it.client.state).toMatchObject({ status: "locked", refusal: { cause: "no_subscription" } });
+  await it.client.call("DELETE", "/me", { password });
+});
+
 test("an origin that is no URL is refused at once", () => {
   for (const origin of ["api.example.com", "localhost:3000"]) {
     expect(() => new SessionClient({ url: hub.url, origins: [origin] })).toThrow(origin);

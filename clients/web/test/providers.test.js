@@ -8,7 +8,8 @@ describe.skipIf(noBrowser)("the pages, with providers", () => {
   let oauth, fcm, webhook, site, hub, operator;
   beforeAll(async () => {
     [oauth, fcm, webhook] = await Promise.all([startOAuth(), startFcm(), startWebhook()]);
-    site = await startSite([...oauth.flags, ...fcm.flags, ...webhook.flags], [oauth.url]);
+    const saas = ["--deployment-mode=saas", "--renewal-url=https://example.com/pay"];
+    site = await startSite([...saas, ...oauth.flags, ...fcm.flags, ...webhook.flags], [oauth.url]);
     ({ hub, operator } = site);
   });
   afterAll(() => Promise.all([site, oauth, fcm, webhook].map((each) => each.close())));
@@ -42,6 +43,22 @@ describe.skipIf(noBrowser)("the pages, with providers", () => {
     await press(page, "Continue with Acme");
     await shows(page, "The provider did not sign you in");
     await site.inspect(page, "oauth");
+  });
+
+  test("a locked-out user who comes through a provider sees why, and can leave", async () => {
+    const page = await site.open("/account");
+    oauth.person = { sub: "2", name: "Grace", email: "grace@example.com", email_verified: true };
+    await press(page, "Continue with Acme");
+    await shows(page, "online");
+    await press(page, "Sign out");
+    await hub.admin("PUT", "/users/grace@example.com/subscription", { trial_ends: "2020-01-01T00:00:00Z" });
+
+    await press(page, "Continue with Acme");
+    await shows(card(page, "Subscription"), "expired");
+    await page.getByRole("link", { name: "Renew", exact: true }).waitFor();
+    await confirm(page, "Delete account");
+    await shows(page, "Continue with Acme");
+    await expect(hub.admin("GET", "/users/grace@example.com")).rejects.toThrow("NOT_FOUND");
   });
 
   test("a test push shows the provider's answer", async () => {

@@ -4,6 +4,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/sessionhub/sessionhub/clients/go/guard"
 )
 
 const saas = "--deployment-mode=saas"
@@ -55,6 +57,40 @@ func TestExpiredAccountIsSuspendedUntilItPays(t *testing.T) {
 		c.a.act("subscription", s, nil)
 		c.b.call("DELETE me", s.access, obj{"password": password}).is(204)
 	}, saas, "--trial-period=5m", "--renewal-url=https://example.com/pay")
+}
+
+func TestLockedAccountRefreshesOnlyToSeeItsStatusAndLeave(t *testing.T) {
+	onBothStores(t, func(t *testing.T, c *cluster) {
+		anyway := obj{"allow_expired": true}
+		first, banned := c.a.signUp("ada@example.com"), c.a.mint()
+		// Over on the guard's clock too, which a test can't move.
+		c.a.act("subscription", first, obj{"trial_ends": c.in(-time.Hour)})
+		c.advance(time.Hour)
+		c.b.call("GET me/status", first.access, nil).refused(401, "TOKEN_EXPIRED expired")
+		c.b.refresh(first).refused(401, "SUBSCRIPTION_EXPIRED trial_expired")
+		c.b.with("X-App-Platform", "ios").refresh(first, anyway).refused(426, "APP_UPDATE_REQUIRED")
+		s := c.b.refresh(first, anyway).is(200, "locked.code", "SUBSCRIPTION_EXPIRED", "locked.cause", "trial_expired").session()
+
+		c.a.call("GET me/status", s.access, nil).is(200, "state", "expired")
+		for _, route := range []string{"GET auth/verify", "GET me", "PATCH me", "GET me/sessions", "PUT me/device", "POST auth/password/change"} {
+			c.a.call(route, s.access, nil).refused(401, "SUBSCRIPTION_EXPIRED trial_expired")
+		}
+		c.a.call("POST auth/introspect", adminKey, "token="+s.access).is(200, "active", false)
+		c.a.dial().auth(s).loggedOut(4401, "trial_expired")
+		app := newGuarded(t, guard.Config{Nodes: []string{c.a.URL}, APIKey: adminKey})
+		receive(t, "the first snapshot", app.guard.Ready())
+		app.call("GET /notes", s.access, nil).refused(401, "SUBSCRIPTION_EXPIRED trial_expired")
+
+		c.a.act("subscription", s, obj{"plan": "pro"})
+		c.b.verify(s.access).is(200)
+		s = c.b.refresh(s, anyway).is(200, "locked", nil).session()
+		c.a.act("subscription", s, nil)
+		c.advance(time.Hour)
+		c.b.call("DELETE me", c.b.refresh(s, anyway).is(200).session().access, obj{"password": password}).is(204)
+
+		c.a.act("ban", banned, nil)
+		c.b.refresh(banned, anyway).refused(403, "ACCOUNT_DISABLED banned")
+	}, saas, "--min-app-version=ios=2")
 }
 
 func TestPlanChangesHoldForTheNextRequest(t *testing.T) {
