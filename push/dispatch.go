@@ -64,8 +64,8 @@ func (d *Dispatcher) step(tx *store.Tx, head int64) error {
 		if err := d.planForLiveSessions(tx, groups, e); err != nil {
 			return err
 		}
-		if d.config.Also != nil {
-			if err := d.config.Also(tx, e); err != nil {
+		if d.config.OnEvent != nil {
+			if err := d.config.OnEvent(tx, e); err != nil {
 				return err
 			}
 		}

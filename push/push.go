@@ -67,8 +67,8 @@ type Config struct {
 	// Providers maps "fcm" and "apns" to those that are set up.
 	Providers map[string]Provider
 	Visible   bool
-	// Also, if set, sees each event once, in the transaction that moves the cursor past it.
-	Also    func(tx *store.Tx, e *event.Event) error
+	// OnEvent, if set, sees each event once, in the transaction that moves the cursor past it.
+	OnEvent func(tx *store.Tx, e *event.Event) error
 	Secret  secret.Key
 	Clock   instant.Clock
 	Log     *slog.Logger

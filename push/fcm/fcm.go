@@ -53,8 +53,8 @@ func New(ctx context.Context, serviceAccount []byte, endpoint string) (*Provider
 func (p *Provider) Close() { p.transport.CloseIdleConnections() }
 
 // Check proves the credentials, and sends nothing.
-func (p *Provider) Check() error {
-	_, err := p.account.token(context.Background())
+func (p *Provider) Check(ctx context.Context) error {
+	_, err := p.account.token(ctx)
 	return err
 }
 

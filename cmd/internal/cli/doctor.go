@@ -47,7 +47,7 @@ func (cmd *doctorCommand) Run(ctx context.Context, c *terminal) error {
 		{"redis", unless(s.RedisURL != "", "other nodes, if any, hear of a change within 250 ms"), cmd.checkRedis, "check REDIS_URL, and that its user may publish"},
 		{"tls", unless(s.TLSCert != "", "the node serves plain HTTP"), cmd.checkTLS, "check that TLS_CERT and TLS_KEY name a pair of PEM files"},
 		{"mail", unless(s.SMTPURL != "", "mail is written to "+filepath.Join(s.DataDir, "mail")), providers.Mail.Check, "check the host, port and password in SMTP_URL"},
-		{"fcm", unless(providers.FCM != nil, "no pushes through Firebase"), func(context.Context) error { return providers.FCM.Check() }, "make a new key for the service account in FCM_CREDENTIALS"},
+		{"fcm", unless(providers.FCM != nil, "no pushes through Firebase"), providers.FCM.Check, "make a new key for the service account in FCM_CREDENTIALS"},
 		{"apns", unless(providers.APNs != nil, "no pushes straight to Apple"), nil, ""},
 	} {
 		checking, cancel := context.WithTimeout(ctx, 15*time.Second)
