@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
 	"math/rand/v2"
 	"net/http"
 	"time"
@@ -58,30 +57,18 @@ func (c *Client) callBack() {
 // tend does what is due: saving, goodbyes, renewal, and asking whether a lock has lifted.
 func (c *Client) tend() {
 	for failures := 0; c.life.Err() == nil; {
-		v, wait := c.look(), maxBackoff
-		var err error
-		switch {
-		case v.unsaved:
-			err = c.edit(func(*saved) {})
-		case len(v.goodbyes) > 0:
-			err = c.sayGoodbyes(c.life)
-		case v.held == nil:
-		case v.held.Locked != nil:
-			if err = c.refresh(c.life, v.held); c.State().Status == Locked {
-				err = errors.Join(err, v.held.Locked)
-			}
-		default:
-			if at, worthwhile := v.held.renewal(v.active); worthwhile {
-				if wait = min(wait, at.Sub(c.now())); wait <= 0 {
-					err = c.refresh(c.life, v.held)
-				}
-			}
+		v := c.look()
+		// None of these may hold up the others by failing.
+		var saveErr, goodbyeErr error
+		if v.unsaved {
+			saveErr = c.edit(func(*saved) {})
 		}
-		if err != nil {
-			wait, failures = backoff(failures), failures+1
-			if refusal, ok := errors.AsType[*Refusal](err); ok {
-				wait += refusal.RetryAfter
-			}
+		if len(v.goodbyes) > 0 {
+			goodbyeErr = c.sayGoodbyes(c.life)
+		}
+		wait, renewErr := c.renewIfDue(v)
+		if saveErr != nil || goodbyeErr != nil || renewErr != nil {
+			wait, failures = backoff(failures)+max(retryAfter(goodbyeErr), retryAfter(renewErr)), failures+1
 			c.pause(v.session, v, wait)
 			continue
 		}
@@ -92,6 +79,27 @@ func (c *Client) tend() {
 		case <-c.life.Done():
 		}
 	}
+}
+
+// renewIfDue returns how long until it should look again. A lock that still holds counts as a failure.
+func (c *Client) renewIfDue(v view) (time.Duration, error) {
+	if v.held == nil {
+		return maxBackoff, nil
+	}
+	if v.held.Locked == nil {
+		at, worthwhile := v.held.renewal(v.active)
+		if !worthwhile {
+			return maxBackoff, nil
+		}
+		if wait := at.Sub(c.now()); wait > 0 {
+			return min(wait, maxBackoff), nil
+		}
+	}
+	err := c.refresh(c.life, v.held)
+	if state := c.State(); err == nil && state.Status == Locked {
+		err = state.Refusal
+	}
+	return 0, err
 }
 
 func (c *Client) holdSocket() {
@@ -105,7 +113,7 @@ func (c *Client) holdSocket() {
 			}
 			continue
 		}
-		if now := c.current(v.session); now.held != nil && now.session == v.session && !now.held.expired(c.now()) {
+		if now, _ := c.current(v.session); now.held != nil && now.session == v.session && !now.held.expired(c.now()) {
 			c.converse(now)
 		}
 		c.update(func() {

@@ -71,8 +71,12 @@ type Client struct {
 	life    context.Context
 	stop    context.CancelFunc
 	workers sync.WaitGroup
-	// turn lets sign-in, refresh and logout reach the server one at a time.
-	turn chan struct{}
+	// origins get the token. If one of them is no URL, every request fails with badOrigin.
+	origins   []string
+	badOrigin error
+	// turn lets refreshes and logouts reach the server one at a time. Its holder owns setback.
+	turn    chan struct{}
+	setback setback
 
 	mu sync.Mutex
 	// saved is nil until the storage has been read.
@@ -103,6 +107,7 @@ func New(config Config) *Client {
 		config.Now = time.Now
 	}
 	c := &Client{config: config, turn: make(chan struct{}, 1), changed: make(chan struct{})}
+	c.origins, c.badOrigin = parseOrigins(append([]string{config.URL}, config.Origins...))
 	c.life, c.stop = context.WithCancel(context.Background())
 	c.session, c.stopSession = context.WithCancelCause(c.life)
 	_ = c.edit(func(*saved) {}) // If this fails, the state is Loading and tend tries again.
@@ -191,7 +196,7 @@ func (c *Client) HandlePush(ctx context.Context, data map[string]string) {
 
 // Call reaches one of the server's routes under /api/v1 as the user. In and out may be nil.
 func (c *Client) Call(ctx context.Context, method, path string, in, out any) error {
-	return exchange(ctx, c, c.config.URL, method, path, http.Header{}, in, out)
+	return exchange(ctx, outlasting{c}, c.config.URL, method, path, http.Header{}, in, out)
 }
 
 // HTTP returns an HTTP client that sends the token to the listed origins.

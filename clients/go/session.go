@@ -1,6 +1,7 @@
 package sessionhub
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/json"
@@ -11,11 +12,7 @@ import (
 	"time"
 )
 
-const (
-	callTimeout = 15 * time.Second
-	// sameEnd is how exactly a token's end is known.
-	sameEnd = 1500 * time.Millisecond
-)
+const callTimeout = 15 * time.Second
 
 // now drops the monotonic reading, which stands still while a laptop sleeps.
 func (c *Client) now() time.Time { return c.config.Now().Round(0) }
@@ -130,65 +127,26 @@ func (c *Client) inTurn(ctx context.Context, job func() error) error {
 	}
 }
 
-// SignInWith signs in with tokens that come from elsewhere, such as your own backend's Admin.Mint.
+// SignInWith signs in with tokens that come from elsewhere, such as your own
+// backend's Admin.Mint. Obtain may make requests through the client.
 func (c *Client) SignInWith(ctx context.Context, obtain func(installID string) (Tokens, error)) error {
-	return c.inTurn(ctx, func() error {
-		var installID string
-		if err := c.edit(func(s *saved) { installID = s.InstallID }); err != nil {
-			return err
+	var installID string
+	if err := cmp.Or(ctx.Err(), c.edit(func(s *saved) { installID = s.InstallID })); err != nil {
+		return err
+	}
+	// It takes no turn, since obtain may wait for a refresh.
+	tokens, err := obtain(installID)
+	if err != nil {
+		return err
+	}
+	if !tokens.whole() {
+		return errNoTokens
+	}
+	return c.edit(func(s *saved) {
+		if s.Session != nil && s.Session.SessionID != tokens.SessionID {
+			s.Goodbyes = append(s.Goodbyes, s.Session.RefreshToken)
 		}
-		tokens, err := obtain(installID)
-		if err != nil {
-			return err
-		}
-		if !tokens.whole() {
-			return errNoTokens
-		}
-		return c.edit(func(s *saved) {
-			if s.Session != nil && s.Session.SessionID != tokens.SessionID {
-				s.Goodbyes = append(s.Goodbyes, s.Session.RefreshToken)
-			}
-			s.Session, s.AttemptID, c.news.Refusal = &held{Tokens: tokens, ReceivedAt: c.now()}, "", nil
-		})
-	})
-}
-
-// refresh replaces a token, once however many callers ask. It returns an error only if there was no verdict.
-func (c *Client) refresh(ctx context.Context, stale *held) error {
-	return c.inTurn(ctx, func() error {
-		var in object
-		var background bool
-		err := c.edit(func(s *saved) {
-			if s.Session == nil || s.Session.AccessToken != stale.AccessToken {
-				return
-			}
-			if s.AttemptID == "" {
-				s.AttemptID = rand.Text()
-			}
-			background, c.active = !c.active, false
-			in = object{"refresh_token": stale.RefreshToken, "install_id": s.InstallID, "attempt_id": s.AttemptID, "background": background}
-		})
-		if err != nil || in == nil {
-			return err
-		}
-		fresh := &held{Background: background}
-		if err = c.post(ctx, "/auth/refresh", in, &fresh.Tokens); err == nil && !fresh.whole() {
-			err = errNoTokens
-		}
-		if err != nil {
-			c.update(func() { c.active = c.active || !background })
-			if refusal, ok := errors.AsType[*Refusal](err); ok && c.refused(stale.SessionID, refusal) {
-				return nil
-			}
-			return err
-		}
-		fresh.ReceivedAt = c.now()
-		fresh.Capped = fresh.ExpiresIn < stale.ExpiresIn && fresh.end().Sub(stale.end()).Abs() < sameEnd
-		return c.edit(func(s *saved) {
-			if s.Session != nil && s.Session.SessionID == stale.SessionID {
-				s.Session, s.AttemptID = fresh, ""
-			}
-		})
+		s.Session, s.AttemptID, c.news.Refusal = &held{Tokens: tokens, ReceivedAt: c.now()}, "", nil
 	})
 }
 
@@ -235,12 +193,4 @@ func (c *Client) sayGoodbyes(ctx context.Context) error {
 		}
 		return nil
 	})
-}
-
-// current returns the session, refreshed first if its token has expired and the server can be reached.
-func (c *Client) current(ctx context.Context) view {
-	if v := c.look(); v.held != nil && v.held.expired(c.now()) {
-		_ = c.refresh(ctx, v.held)
-	}
-	return c.look()
 }

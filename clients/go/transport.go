@@ -2,6 +2,7 @@ package sessionhub
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"maps"
 	"net/http"
@@ -10,35 +11,73 @@ import (
 	"strings"
 )
 
-func (c *Client) listed(target *url.URL) bool {
-	return slices.ContainsFunc(append([]string{c.config.URL}, c.config.Origins...), func(origin string) bool {
-		parsed, err := url.Parse(origin)
-		return err == nil && parsed.Scheme == target.Scheme && strings.EqualFold(parsed.Host, target.Host)
-	})
+func originOf(u *url.URL) string {
+	defaultPort := ":80"
+	if u.Scheme == "https" {
+		defaultPort = ":443"
+	}
+	return u.Scheme + "://" + strings.TrimSuffix(strings.ToLower(u.Host), defaultPort)
+}
+
+func parseOrigins(given []string) (origins []string, err error) {
+	for _, text := range given {
+		parsed, err := url.Parse(text)
+		if err != nil || parsed.Host == "" || parsed.Scheme != "http" && parsed.Scheme != "https" {
+			return nil, fmt.Errorf("sessionhub: %q must be a URL that begins with http:// or https://", text)
+		}
+		origins = append(origins, originOf(parsed))
+	}
+	return origins, nil
 }
 
 // RoundTrip implements http.RoundTripper: it adds the token, and retries once
-// after a refresh if the request's body can be read again. A response that is
-// still being read stops when the session ends.
+// after a refresh if the request's body can be read again. If the request needs
+// a refresh that the server can't give, it returns that error and not a 401.
+// A response that is still being read stops when the session ends.
 func (c *Client) RoundTrip(request *http.Request) (*http.Response, error) {
-	if !c.listed(request.URL) {
+	return c.roundTrip(request, false)
+}
+
+// outlasting is for the server's own routes. Some end the caller's session, which must not cut off their answer.
+type outlasting struct{ client *Client }
+
+func (o outlasting) RoundTrip(request *http.Request) (*http.Response, error) {
+	return o.client.roundTrip(request, true)
+}
+
+func (c *Client) roundTrip(request *http.Request, outlast bool) (*http.Response, error) {
+	if c.badOrigin != nil {
+		if request.Body != nil {
+			_ = request.Body.Close()
+		}
+		return nil, c.badOrigin
+	}
+	if !slices.Contains(c.origins, originOf(request.URL)) {
 		return c.config.Transport.RoundTrip(request)
 	}
 	if !c.look().active {
 		c.update(func() { c.active = true })
 	}
 	for retried := false; ; retried = true {
-		sent := c.current(request.Context())
-		if sent.held == nil {
-			return c.config.Transport.RoundTrip(request)
+		sent, outage := c.current(request.Context())
+		if outlast {
+			sent.session = context.Background()
 		}
 		response, refusal, err := c.sendAs(sent, request)
-		if refusal == nil || c.refused(sent.held.SessionID, refusal) || refusal.Code != "TOKEN_EXPIRED" || retried {
+		if refusal == nil || sent.held != nil && c.refused(sent.held.SessionID, refusal) {
 			return response, err
 		}
-		_ = c.refresh(request.Context(), sent.held)
+		expired := refusal.Code == "TOKEN_EXPIRED"
+		renewable := expired && sent.held != nil && !retried
+		if renewable && outage == nil {
+			outage = c.refresh(request.Context(), sent.held)
+		}
+		if outage != nil && (expired || refusal.Code == "AUTH_REQUIRED") {
+			_ = response.Body.Close()
+			return nil, outage
+		}
 		now := c.look().held
-		if now == nil || now.SessionID != sent.held.SessionID || now.AccessToken == sent.held.AccessToken {
+		if !renewable || now == nil || now.SessionID != sent.held.SessionID || now.AccessToken == sent.held.AccessToken {
 			return response, nil
 		}
 		if request.Body != nil && request.Body != http.NoBody {
@@ -54,16 +93,19 @@ func (c *Client) RoundTrip(request *http.Request) (*http.Response, error) {
 	}
 }
 
+// sendAs sends a request once, with the session's token if there is one.
 func (c *Client) sendAs(sent view, request *http.Request) (*http.Response, *Refusal, error) {
 	ctx, cancel := context.WithCancelCause(request.Context())
-	detach := context.AfterFunc(sent.session, func() { cancel(context.Cause(sent.session)) })
+	request, detach := request.Clone(ctx), func() bool { return false }
+	if sent.held != nil {
+		detach = context.AfterFunc(sent.session, func() { cancel(context.Cause(sent.session)) })
+		maps.Copy(request.Header, c.appHeader())
+		request.Header.Set("Authorization", "Bearer "+sent.held.AccessToken)
+	}
 	release := func() {
 		detach()
 		cancel(nil)
 	}
-	request = request.Clone(ctx)
-	maps.Copy(request.Header, c.appHeader())
-	request.Header.Set("Authorization", "Bearer "+sent.held.AccessToken)
 	response, err := c.config.Transport.RoundTrip(request)
 	if err != nil {
 		release()

@@ -74,7 +74,7 @@ type Tokens struct {
 
 // whole is false for what a proxy or a captive portal answers with a 200.
 func (t *Tokens) whole() bool {
-	return t.AccessToken != "" && t.RefreshToken != "" && t.SessionID != ""
+	return t.AccessToken != "" && t.RefreshToken != "" && t.SessionID != "" && t.ExpiresIn > 0
 }
 
 var errNoTokens = errors.New("the answer holds no tokens")

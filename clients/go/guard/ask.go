@@ -64,8 +64,11 @@ func (g *Guard) askNode(ctx context.Context, address string, header http.Header)
 	if granted := answer.Header.Get("X-Auth-Plan"); answer.StatusCode == http.StatusOK && granted != "" {
 		return granted, nil
 	}
+	// Only a node sets this header, so a gateway's own refusal is no answer. Nor
+	// is a demand to sign in: the token was sent, and has been dropped on the way.
 	refused := &refusal.Refusal{}
-	if json.NewDecoder(io.LimitReader(answer.Body, 64<<10)).Decode(refused) != nil || refused.Code == "" {
+	if answer.Header.Get("X-Auth-Refusal") == "" || json.NewDecoder(io.LimitReader(answer.Body, 64<<10)).Decode(refused) != nil ||
+		refused.Code == "" || refused.Code == refusal.AuthRequired {
 		return "", refusal.Busy()
 	}
 	return "", refused

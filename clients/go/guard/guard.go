@@ -7,8 +7,10 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"log/slog"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 	"sync"
@@ -92,6 +94,9 @@ func New(config Config) (*Guard, error) {
 	}
 	config.Nodes = slices.Clone(config.Nodes)
 	for i, node := range config.Nodes {
+		if parsed, err := url.Parse(node); err != nil || parsed.Host == "" || parsed.Scheme != "http" && parsed.Scheme != "https" {
+			return nil, fmt.Errorf("guard: the node %q must be a URL that begins with http:// or https://", node)
+		}
 		config.Nodes[i] = strings.TrimRight(node, "/")
 	}
 	g := &Guard{
@@ -124,7 +129,13 @@ func (g *Guard) Close() {
 // Require returns middleware. A request that passes carries its Identity, and
 // its context ends, with a *sessionhub.Refusal as the cause, if its session
 // ends or no longer meets the demand while the handler runs.
+// It panics on a permission that does not read "kind:id".
 func (g *Guard) Require(demand Demand) func(http.Handler) http.Handler {
+	for _, permission := range demand.Permissions {
+		if kind, id, _ := strings.Cut(permission, ":"); kind == "" || id == "" {
+			panic(fmt.Sprintf("guard: the permission %q must read kind:id", permission))
+		}
+	}
 	return func(next http.Handler) http.Handler {
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			watched := &request{demand: gate.Demand{
@@ -156,6 +167,10 @@ func (g *Guard) admit(r *http.Request, watched *request) *refusal.Refusal {
 	memory, applied := g.gate.Load(), g.requests.applied.Load()
 	if memory == nil {
 		return refusal.Busy()
+	}
+	// As a node answers it. Otherwise a misspelt plan would ask those who have paid to pay.
+	if plans := &memory.Policy().Plans; demand.Plan != "" && !plans.Knows(demand.Plan) {
+		return refusal.Invalid("plan", "must be one of %s", strings.Join(plans.Plans, ", "))
 	}
 	var access gate.Access
 	var refused *refusal.Refusal

@@ -1,47 +1,258 @@
 package e2e
 
 import (
+	"context"
 	"encoding/json"
+	"errors"
+	"io"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	sessionhub "github.com/sessionhub/sessionhub/clients/go"
+	"github.com/sessionhub/sessionhub/internal/secret"
 	"github.com/sessionhub/sessionhub/internal/throwaway"
 )
 
-// hollow answers in the server's place with an empty object, while it is on.
-type hollow struct{ on atomic.Bool }
-
-func (h *hollow) RoundTrip(r *http.Request) (*http.Response, error) {
-	if !h.on.Load() {
-		return httpClient.Transport.RoundTrip(r)
-	}
-	answer := httptest.NewRecorder()
-	answer.WriteString("{}")
-	return answer.Result(), nil
+// gateway stands before the server, and can answer one route in its place.
+type gateway struct {
+	mu     sync.Mutex
+	route  string
+	answer http.HandlerFunc
+	// taken counts the requests that it has answered.
+	taken atomic.Int32
 }
 
-func TestGoClientKeepsItsSessionWhenAProxyAnswersWithNothing(t *testing.T) {
-	c, proxy := embedded(t), &hollow{}
-	client := sessionhub.New(sessionhub.Config{URL: c.a.base, Transport: proxy, NoSocket: true, Now: func() time.Time { return c.now().Std() }})
-	defer client.Close()
-	throwaway.Need(t, client.SignUp(t.Context(), "ada@example.com", password))
-	before := client.State().SessionID
+// take with a nil answer lets everything through again.
+func (g *gateway) take(route string, answer http.HandlerFunc) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.route, g.answer = route, answer
+}
 
-	proxy.on.Store(true)
-	c.advance(11 * time.Minute)
-	throwaway.Need(t, client.Call(t.Context(), "GET", "/me", nil, nil))
-	if client.Login(t.Context(), "ada@example.com", password, false) == nil {
-		t.Error("a login without tokens passed")
+func (g *gateway) RoundTrip(r *http.Request) (*http.Response, error) {
+	g.mu.Lock()
+	route, answer := g.route, g.answer
+	g.mu.Unlock()
+	if answer == nil || !strings.HasSuffix(r.URL.Path, route) {
+		return httpClient.Transport.RoundTrip(r)
 	}
-	proxy.on.Store(false)
-	throwaway.Need(t, client.Call(t.Context(), "GET", "/me", nil, nil))
-	if after := client.State().SessionID; after != before {
-		t.Errorf("the session was %q and is %q", before, after)
+	g.taken.Add(1)
+	recorded := httptest.NewRecorder()
+	answer(recorded, r)
+	return recorded.Result(), r.Context().Err()
+}
+
+func answering(status int, body string, headers ...string) http.HandlerFunc {
+	return func(w http.ResponseWriter, _ *http.Request) {
+		for pair := range slices.Chunk(headers, 2) {
+			w.Header().Set(pair[0], pair[1])
+		}
+		w.WriteHeader(status)
+		_, _ = io.WriteString(w, body)
+	}
+}
+
+const gatewaysDemand = `{"code":"AUTH_REQUIRED","message":"Who?"}`
+
+// spoilt is a client that has signed up, and whose network and storage a test can spoil.
+type spoilt struct {
+	*sessionhub.Client
+	gateway
+	player
+	cluster *cluster
+	full    atomic.Bool
+}
+
+func (s *spoilt) Save(data []byte) error {
+	if s.full.Load() {
+		return errors.New("full")
+	}
+	return s.player.Save(data)
+}
+
+func newSpoilt(c *cluster, socket bool) *spoilt {
+	s := &spoilt{cluster: c, player: player{endpoint: c.a.endpoint}}
+	s.Client = sessionhub.New(sessionhub.Config{URL: c.a.base, Transport: &s.gateway, Storage: s, NoSocket: !socket, Now: func() time.Time { return c.now().Std() }})
+	c.t.Cleanup(s.Close)
+	throwaway.Need(c.t, s.SignUp(c.t.Context(), secret.ID()+"@example.com", password))
+	return s
+}
+
+func (s *spoilt) get(path string) error { return s.Call(s.t.Context(), "GET", path, nil, nil) }
+
+// outdate makes the token need a refresh, which the client can't know.
+func (s *spoilt) outdate() {
+	s.cluster.a.act("permissions", session{user: s.State().User.ID}, obj{"mode": "refresh", "roles": []string{secret.ID()}})
+}
+
+func statusOf(err error) int {
+	if refused, ok := errors.AsType[*sessionhub.Refusal](err); ok {
+		return refused.Status
+	}
+	return 0
+}
+
+func TestGoClientTakesNoFailedRefreshForASignOut(t *testing.T) {
+	c := embedded(t)
+	for name, answer := range map[string]http.HandlerFunc{
+		"an outage":                     answering(503, ""),
+		"JSON that holds no tokens":     answering(200, "{}"),
+		"tokens that have no life":      answering(200, `{"access_token":"a","refresh_token":"r","session_id":"s"}`),
+		"a page":                        answering(200, "<h1>Join the wifi</h1>"),
+		"a gateway's 401":               answering(401, "<h1>Who?</h1>"),
+		"a gateway's demand to sign in": answering(401, gatewaysDemand),
+	} {
+		client := newSpoilt(c, false)
+		before := client.State().SessionID
+		for _, spoil := range []func(){client.outdate, func() { c.advance(11 * time.Minute) }} {
+			client.take("/refresh", answer)
+			spoil()
+			if err := client.get("/me"); err == nil || statusOf(err) == 401 {
+				t.Errorf("%s reached the app as %d %v", name, statusOf(err), err)
+			}
+			client.take("", nil)
+			// The first try may still share the failure of a renewal in the background.
+			eventually(t, "a request passes after "+name, func() bool { return client.get("/me") == nil })
+		}
+		client.take("/login", answer)
+		if client.Login(t.Context(), "ada@example.com", password, false) == nil {
+			t.Errorf("%s passed for a login", name)
+		}
+		client.take("/me", answer)
+		if _ = client.get("/me"); client.State().SessionID != before {
+			t.Errorf("after %s: %+v", name, client.State())
+		}
+		client.Close()
+	}
+}
+
+func TestGoClientWaitsOutRetryAfter(t *testing.T) {
+	c := embedded(t)
+	limit := func(seconds string) *spoilt {
+		client := newSpoilt(c, false)
+		client.take("/refresh", answering(429, `{"code":"RATE_LIMITED","message":"Wait."}`, "Retry-After", seconds))
+		client.outdate()
+		if err := client.get("/me"); statusOf(err) != 429 {
+			t.Errorf("got %v", err)
+		}
+		return client
+	}
+	client := limit("30")
+	for range 3 {
+		if err := client.get("/me"); statusOf(err) != 429 || client.taken.Load() != 1 {
+			t.Errorf("%v after %d refreshes", err, client.taken.Load())
+		}
+	}
+
+	client = limit("1")
+	client.take("", nil)
+	eventually(t, "the wait is over", func() bool { return client.get("/me") == nil })
+}
+
+func TestGoClientsWaitingRequestsShareAFailedRefresh(t *testing.T) {
+	const requests = 16
+	c := embedded(t)
+	client := newSpoilt(c, false)
+	var started, done sync.WaitGroup
+	started.Add(requests)
+	client.take("/refresh", func(w http.ResponseWriter, _ *http.Request) {
+		started.Wait()
+		w.WriteHeader(c.a.call("GET /nowhere", "", nil).status)
+	})
+	c.advance(11 * time.Minute)
+	for range requests {
+		done.Go(func() {
+			started.Done()
+			if err := client.get("/me"); statusOf(err) != 404 {
+				t.Errorf("got %v", err)
+			}
+		})
+	}
+	// Usually one, but a request that is slow to start rightly tries again.
+	if done.Wait(); client.taken.Load() >= requests {
+		t.Errorf("%d refreshes", client.taken.Load())
+	}
+}
+
+func TestGoClientSignsInThroughItsOwnRequests(t *testing.T) {
+	c := embedded(t)
+	client, admin := newSpoilt(c, false), sessionhub.Admin{URL: c.a.URL, Key: adminKey}
+	earlier := client.State().User.ID
+	client.outdate()
+	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	defer cancel()
+	throwaway.Need(t, client.SignInWith(ctx, func(installID string) (sessionhub.Tokens, error) {
+		if err := client.Call(ctx, "GET", "/me", nil, nil); err != nil {
+			return sessionhub.Tokens{}, err
+		}
+		return admin.Mint(ctx, sessionhub.MintRequest{ExternalID: "crm-7", InstallID: installID})
+	}))
+	if user := client.State().User; user.ExternalID != "crm-7" {
+		t.Errorf("signed in as %+v", user)
+	}
+	eventually(t, "the earlier session ends", func() bool { return len(c.a.events("kind=session.signed_out&user_id="+earlier)) == 1 })
+}
+
+func TestGoClientGetsTheAnswerOfACallThatEndsItsSession(t *testing.T) {
+	client := newSpoilt(embedded(t), true)
+	eventually(t, "the socket is open", func() bool { return client.State().Connected })
+	streams := client.Context()
+	client.take("/me", func(w http.ResponseWriter, r *http.Request) {
+		response := must(httpClient.Transport.RoundTrip(r.WithContext(t.Context())))
+		defer response.Body.Close()
+		receive(t, "the socket's logout", streams.Done())
+		// Cancellation comes from a goroutine of its own, which a round trip gives time to run.
+		client.call("GET /healthz", "", nil).is(200)
+		w.WriteHeader(response.StatusCode)
+	})
+	throwaway.Need(t, client.Call(t.Context(), "DELETE", "/me", obj{"password": password}, nil))
+}
+
+func TestGoClientDoesWhatIsDueWhileSomethingElseFails(t *testing.T) {
+	c := embedded(t)
+	client := newSpoilt(c, false)
+	user := client.State().User
+	client.take("/logout", answering(503, ""))
+	throwaway.Need(t, client.Login(t.Context(), user.Email, password, false))
+	token := client.stored().str("session.access_token")
+	c.advance(9 * time.Minute)
+	client.Resume()
+	eventually(t, "it renews though a logout can't be told", func() bool { return client.stored().str("session.access_token") != token })
+
+	client.full.Store(true)
+	client.Logout(t.Context())
+	client.take("", nil)
+	client.Resume()
+	eventually(t, "both logouts are told though the storage is full", func() bool { return len(c.a.events("kind=session.signed_out&user_id="+user.ID)) == 2 })
+}
+
+func TestGoClientSeesItsStatusAndLeavesWhileLocked(t *testing.T) {
+	c := embedded(t, saas, "--trial-period=0")
+	client := newSpoilt(c, false)
+	for _, spoil := range []func(){client.outdate, func() { c.advance(time.Hour) }} {
+		spoil()
+		var status sessionhub.Subscription
+		if err := client.Call(t.Context(), "GET", "/me/status", nil, &status); err != nil || status.State != "expired" || client.State().Status != sessionhub.Locked {
+			t.Fatal(err, status, client.State())
+		}
+	}
+	throwaway.Need(t, client.Call(t.Context(), "DELETE", "/me", obj{"password": password}, nil))
+}
+
+func TestGoClientNamesAnOriginThatIsNoURL(t *testing.T) {
+	app := serve(t, http.NotFoundHandler())
+	for _, origin := range []string{"api.example.com", "localhost:3000"} {
+		client := sessionhub.New(sessionhub.Config{URL: app.base, Origins: []string{origin}, NoSocket: true})
+		if _, err := client.HTTP().Get(app.base); err == nil || !strings.Contains(err.Error(), origin) {
+			t.Errorf("%s: %v", origin, err)
+		}
+		client.Close()
 	}
 }
 
@@ -56,6 +267,9 @@ func TestGoClientSignsOutWhileItsStorageIsLocked(t *testing.T) {
 	storage.unreadable.Store(true)
 	client := sessionhub.New(config)
 	defer client.Close()
+	if err := client.Call(t.Context(), "GET", "/me", nil, nil); err == nil || statusOf(err) != 0 {
+		t.Errorf("the locked storage reached the app as %v", err)
+	}
 	client.Logout(t.Context())
 	if status := client.State().Status; status != sessionhub.Loading {
 		t.Fatal(status)
