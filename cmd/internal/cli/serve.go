@@ -4,6 +4,8 @@ import (
 	"context"
 	"log/slog"
 	"path/filepath"
+	"regexp"
+	"strings"
 
 	"github.com/sessionhub/sessionhub/cmd/internal/node"
 	"github.com/sessionhub/sessionhub/cmd/internal/settings"
@@ -32,10 +34,7 @@ func (cmd *serveCommand) Run(ctx context.Context, c *terminal) error {
 		log = slog.New(slog.NewJSONHandler(c.err, options))
 	}
 	// Start fills in a generated key, so ask first where the key comes from.
-	adminKey := "$" + settings.Prefix + "ADMIN_KEY"
-	if cmd.AdminKey == "" {
-		adminKey = "$(cat " + filepath.Join(cmd.DataDir, node.AdminKeyFile) + ")"
-	}
+	adminKey := cmd.adminKeyInShell(c.source.Origin("ADMIN_KEY"))
 
 	running, err := node.Start(ctx, &cmd.Settings, instant.Now, log)
 	if err != nil {
@@ -51,6 +50,25 @@ func (cmd *serveCommand) Run(ctx context.Context, c *terminal) error {
 	case err := <-running.Failed:
 		return err
 	}
+}
+
+var plainPath = regexp.MustCompile(`^[\w./-]+$`)
+
+// adminKeyInShell stands for the key in a printed command, and is never the key itself.
+func (cmd *serveCommand) adminKeyInShell(origin settings.Origin) string {
+	path := origin.File
+	switch {
+	case origin.Variable:
+		return "$" + settings.Prefix + "ADMIN_KEY"
+	case cmd.AdminKey == "":
+		path = filepath.Join(cmd.DataDir, node.AdminKeyFile)
+	case path == "":
+		return "YOUR_ADMIN_KEY"
+	}
+	if !plainPath.MatchString(path) {
+		path = "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
+	}
+	return "$(cat " + path + ")"
 }
 
 func (cmd *serveCommand) greet(c *terminal, running *node.Node, adminKey string) {

@@ -92,6 +92,25 @@ func TestFirstStartAndSIGTERM(t *testing.T) {
 	spawn(t, dir, address, []string{}).verify(s.access).refused(403, "ACCOUNT_DISABLED banned")
 }
 
+func TestGreetingSaysWhereTheAdminKeyIs(t *testing.T) {
+	t.Parallel()
+	keyFile, envFile := writeFile(t, "ada's key", []byte(adminKey)), writeFile(t, "env", []byte("ADMIN_KEY="+adminKey))
+	for _, start := range []struct{ variable, flag, want string }{
+		{"", "", "$(cat data/admin_key)"},
+		{"SESSIONHUB_ADMIN_KEY=" + adminKey, "", "$SESSIONHUB_ADMIN_KEY"},
+		{"SESSIONHUB_ADMIN_KEY_FILE=" + keyFile, "", "$(cat '" + filepath.Dir(keyFile) + `/ada'\''s key')`},
+		{"SESSIONHUB_ENV_FILE=" + envFile, "", "YOUR_ADMIN_KEY"},
+		{"SESSIONHUB_ADMIN_KEY=overruled", "--admin-key=" + adminKey, "YOUR_ADMIN_KEY"},
+	} {
+		node := spawn(t, t.TempDir(), throwaway.FreeAddress(), []string{start.variable}, strings.Fields(start.flag)...)
+		eventually(t, "the greeting ends", func() bool { return strings.Contains(node.Output(), `{"reason":"spam"}`) })
+		if output := node.Output(); !strings.Contains(output, `Bearer `+start.want+`"`) || strings.Contains(output, adminKey) {
+			t.Errorf("want %s in:\n%s", start.want, output)
+		}
+		node.Stop(os.Kill)
+	}
+}
+
 func TestDemoPlaysTheMainJob(t *testing.T) {
 	t.Parallel()
 	output, err := exec.Command(must(binary()), "demo").CombinedOutput()

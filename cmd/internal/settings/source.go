@@ -21,11 +21,22 @@ type Source struct {
 	file        map[string]string
 	known       []string
 	warnings    []string
+	origins     map[string]Origin
 }
+
+// Origin says where a setting's value came from. It is zero for a flag, a default or a value in the env file.
+type Origin struct {
+	Variable bool
+	// File is the path that NAME_FILE gave.
+	File string
+}
+
+// Origin takes a name without the prefix.
+func (s *Source) Origin(name string) Origin { return s.origins[name] }
 
 // NewSource takes variables in the form of os.Environ.
 func NewSource(environ []string) *Source {
-	s := &Source{environment: map[string]string{}}
+	s := &Source{environment: map[string]string{}, origins: map[string]Origin{}}
 	for _, pair := range environ {
 		name, value, _ := strings.Cut(pair, "=")
 		if short, ours := strings.CutPrefix(name, Prefix); ours {
@@ -62,11 +73,13 @@ func (s *Source) Resolve(ctx *kong.Context, _ *kong.Path, flag *kong.Flag) (any,
 		case value != "" && path != "":
 			return nil, Bad(name, "and %s_FILE are both set; keep one", name)
 		case value != "":
+			s.origins[name] = Origin{Variable: value == strings.TrimSpace(s.environment[name])}
 			return value, nil
 		case path != "" && flag.PlaceHolder == "FILE":
 			// The setting is a path already, and TLS_KEY_FILE is what people type for it.
 			return path, nil
 		case path != "":
+			s.origins[name] = Origin{File: path}
 			return readValue(name+"_FILE", path)
 		}
 	}
