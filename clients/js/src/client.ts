@@ -149,6 +149,7 @@ export class SessionClient {
       outage = error;
     };
     this.#life.noteUse();
+    if (!keeper.saved) await keeper.load().catch(noteOutage);
     await keeper.refreshIfExpired().catch(noteOutage);
 
     for (let retried = false; ; retried = true) {

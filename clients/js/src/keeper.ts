@@ -14,6 +14,13 @@ function checked(answer: Tokens | undefined): Tokens {
   throw new TypeError("The answer holds no tokens.");
 }
 
+/** A 401 that is no verdict on the session comes from a gateway, and the app would take it for a sign-out. */
+function asOutage(error: RefusalError): RefusalError {
+  if (error.status !== 401) return error;
+  const refusal = { code: "UNAVAILABLE", message: "A gateway answered 401 in the server's place." };
+  return new RefusalError(refusal, 503, error.retryAfterSeconds);
+}
+
 /** Every change to the saved session: signing in, refreshing, and ending it. */
 export class SessionKeeper {
   readonly tabs: Tabs;
@@ -200,8 +207,9 @@ export class SessionKeeper {
     // The cookies are gone. Where a token was sent, only a gateway would answer this.
     if (refusal.code === "AUTH_REQUIRED" && this.options.cookie) return id ? this.#end(id, undefined) : undefined;
     if (!endsSession(refusal) && !locksSession(refusal)) {
-      this.#pause = { until: performance.now() + Math.min(error.retryAfterSeconds * 1000, MAX_BACKOFF_MS), error };
-      throw error;
+      const until = performance.now() + Math.min(error.retryAfterSeconds * 1000, MAX_BACKOFF_MS);
+      this.#pause = { until, error: asOutage(error) };
+      throw this.#pause.error;
     }
     if (id) return this.refused(id, refusal);
     // Cookies with nothing saved beside them, as after an OAuth sign-in.

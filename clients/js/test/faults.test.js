@@ -59,9 +59,12 @@ test.for([
   expect((await it.client.call("GET", "/me")).roles).toEqual(["editor"]);
 });
 
-test("an outage of the refresh does not reach the app as a 401", async () => {
+test.for([
+  ["an outage", () => new Response("", { status: 503 })],
+  ["a gateway's 401", () => Response.json({ code: "AUTH_REQUIRED", message: "Who?" }, { status: 401 })],
+])("%s at the refresh does not reach the app as a 401", async ([, answer]) => {
   const it = await signedIn();
-  it.refresh = () => new Response("", { status: 503 });
+  it.refresh = answer;
   await outdate(it.user, "editor");
   await expect(it.client.fetch(`${hub.url}/api/v1/me`)).rejects.toMatchObject({ status: 503 });
   expect(it.client.state.status).toBe("signed_in");
@@ -146,8 +149,9 @@ test("a full storage can still be read, and a sign-out still reaches the server"
   expect(await sessionsOf(it.user)).toEqual([]);
 });
 
-test("a sign-out that can't read the storage says so", async () => {
+test("a request or a sign-out that can't read the storage says so", async () => {
   const { client } = device({ storage: { getItem: () => Promise.reject(new Error("locked")) } });
+  await expect(client.fetch(`${hub.url}/api/v1/me`)).rejects.toThrow("locked");
   await expect(client.logout()).rejects.toThrow("locked");
 });
 
