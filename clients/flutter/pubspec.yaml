@@ -14,6 +14,5 @@ dependencies:
   web_socket_channel: ^3.0.0
 
 dev_dependencies:
-  flutter_lints: ^6.0.0
   flutter_test:
     sdk: flutter

@@ -2,7 +2,7 @@
 library;
 
 export 'core.dart';
-export 'src/flutter_session.dart';
-export 'src/interceptor.dart';
-export 'src/secure_store.dart';
-export 'src/transport.dart';
+export 'src/adapters/dio_transport.dart';
+export 'src/adapters/flutter_session.dart';
+export 'src/adapters/interceptor.dart';
+export 'src/adapters/secure_store.dart';

@@ -30,6 +30,11 @@ class SessionClient {
     this.onSignedOut,
     this.clock = DateTime.now,
   }) {
+    for (final listed in [url, ...origins]) {
+      if (!const {'http', 'https'}.contains(listed.scheme) || listed.host.isEmpty) {
+        throw ArgumentError.value(listed, null, 'Not a URL that begins with http:// or https://');
+      }
+    }
     _keeper = SessionKeeper(store, _post, _now, _update);
   }
 
@@ -45,7 +50,7 @@ class SessionClient {
 
   late final SessionKeeper _keeper;
   late final SocketKeeper _socket = SocketKeeper(
-    open: () => transport.connect(url.replace(scheme: url.scheme == 'https' ? 'wss' : 'ws', path: '/api/v1/ws')),
+    open: () => transport.connect(route('/ws').replace(scheme: url.scheme == 'https' ? 'wss' : 'ws')),
     auth: _auth,
     received: _received,
     outdated: (token) => unawaited(quietly(_keeper.refresh(token))),
@@ -74,6 +79,9 @@ class SessionClient {
   /// Completes when the present session ends or is locked. Stop your own streams then.
   Future<void> get stopped => _stopped.future;
 
+  /// The URL of one of the server's routes under /api/v1, such as /me.
+  Uri route(String path) => url.replace(path: '${url.path.replaceFirst(RegExp(r'/+$'), '')}/api/v1$path');
+
   /// Restores the saved session, and keeps it up until [close].
   Future<void> start() async {
     _started = true;
@@ -92,6 +100,7 @@ class SessionClient {
     _started = false;
     _timer?.cancel();
     _socket.stop();
+    if (_state.connected) _states.add(_state = _derive(_keeper.saved, _keeper.held));
   }
 
   Future<void> signUp(String email, String password, {bool rememberMe = true}) {
@@ -162,7 +171,7 @@ class SessionClient {
 
   Map<String, String> get _headers => {'X-App-Platform': platform, 'X-App-Version': appVersion};
 
-  Future<Json> _post(String path, Json body) => transport.post(url.replace(path: '/api/v1$path'), _headers, body);
+  Future<Json> _post(String path, Json body) => transport.post(route(path), _headers, body);
 
   Future<Held?> _current() async {
     if (_keeper.saved == null) await quietly(_keeper.edit());
@@ -227,7 +236,7 @@ class SessionClient {
     final int? due = urgent ? _now() : held?.renewalTime(_keeper.active);
     if (due != null) {
       final wait = max<int>(due - _now(), _notBefore - _uptime.elapsedMilliseconds);
-      _timer = Timer(Duration(milliseconds: max<int>(wait, 50)), () => unawaited(_tend()));
+      _timer = Timer(Duration(milliseconds: wait.clamp(50, maxTimerMs)), () => unawaited(_tend()));
     }
     // A fault in the app's callback must not stop a sign-out halfway.
     if (replaced) Zone.current.runGuarded(() => onSignedOut?.call(saved?.ended));

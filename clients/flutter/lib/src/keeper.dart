@@ -150,7 +150,7 @@ class SessionKeeper {
       try {
         await _post('/auth/logout', {'refresh_token': token});
       } on Refusal catch (refusal) {
-        if (refusal.code == 'UNAVAILABLE' || refusal.code == 'RATE_LIMITED') rethrow;
+        if (refusal.isTemporary) rethrow;
       }
       await edit((saved) => saved.goodbyes.remove(token));
     }

@@ -2,16 +2,19 @@ import 'json.dart';
 
 /// Why access ended, or a request was refused.
 class Refusal implements Exception {
-  const Refusal(this.json, {this.retryAfter = Duration.zero});
+  const Refusal(this.json, {this.status, this.retryAfter = Duration.zero});
 
   /// Reads a refusal from JSON or its text, or returns null.
-  static Refusal? from(Object? body, {Duration retryAfter = Duration.zero}) {
+  static Refusal? from(Object? body, {int? status, Duration retryAfter = Duration.zero}) {
     final Object? json = body is String ? parseObject(body) : body;
     if (json is! Json || json['code'] is! String || json['message'] is! String) return null;
-    return Refusal(json, retryAfter: retryAfter);
+    return Refusal(json, status: status, retryAfter: retryAfter);
   }
 
   final Json json;
+
+  /// The HTTP status, where a transport threw it.
+  final int? status;
   final Duration retryAfter;
 
   String get code => json['code'] as String;
@@ -22,6 +25,9 @@ class Refusal implements Exception {
   String? get renewalUrl => json['renewal_url'] as String?;
   bool get endsSession => code == 'TOKEN_REVOKED' || code == 'ACCOUNT_DISABLED';
   bool get locksSession => code == 'SUBSCRIPTION_EXPIRED' || code == 'APP_UPDATE_REQUIRED';
+
+  /// The same request may work later. Gateways have codes of their own, so the status counts too.
+  bool get isTemporary => code == 'UNAVAILABLE' || code == 'RATE_LIMITED' || (status ?? 0) >= 429;
 
   @override
   String toString() => message;

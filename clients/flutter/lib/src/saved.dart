@@ -6,15 +6,19 @@ import 'refusal.dart';
 
 /// A session's tokens. Times are milliseconds on the device's own clock, which need not be right.
 class Held {
-  Held(this.json);
+  Held._(this.json);
 
   /// Takes the answer to a sign-in or a refresh. A proxy can answer 200 too, and that must not replace the session.
   factory Held.received(Json tokens, int now, {bool background = false}) {
-    final named = const ['session_id', 'access_token', 'refresh_token'].every((name) => tokens[name] is String);
-    if (!named || tokens['expires_in'] is! int || tokens['user'] is! Json) {
-      throw const FormatException('The answer holds no tokens.');
-    }
-    return Held({...tokens, 'received_at': now, 'background': background});
+    return from({...tokens, 'received_at': now, 'background': background}) ??
+        (throw const FormatException('The answer holds no tokens.'));
+  }
+
+  /// Returns null unless every field that is read below is there.
+  static Held? from(Object? json) {
+    if (json is! Json || json['user'] is! Json) return null;
+    final named = const ['session_id', 'access_token', 'refresh_token'].every((name) => json[name] is String);
+    return named && json['expires_in'] is int && json['received_at'] is int ? Held._(json) : null;
   }
 
   final Json json;
@@ -39,15 +43,15 @@ class Held {
 }
 
 class Saved {
+  /// What can't be understood is left out, or it would block every later sign-in.
   Saved.parse(String? text, this.installId) {
     final json = parseObject(text ?? '');
     if (json == null) return;
-    final held = json['session'];
-    installId = json['install_id'] as String? ?? installId;
-    session = held is Json ? Held(held) : null;
-    attemptId = json['attempt_id'] as String?;
+    if (json['install_id'] case final String id) installId = id;
+    session = Held.from(json['session']);
+    if (json['attempt_id'] case final String id) attemptId = id;
     ended = Refusal.from(json['ended']);
-    goodbyes.addAll((json['goodbyes'] as List<Object?>? ?? const <Object?>[]).whereType<String>());
+    if (json['goodbyes'] case final List<Object?> tokens) goodbyes.addAll(tokens.whereType<String>());
   }
 
   String installId;

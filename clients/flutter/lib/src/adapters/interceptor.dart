@@ -3,8 +3,8 @@ import 'dart:typed_data';
 
 import 'package:dio/dio.dart';
 
-import 'client.dart';
-import 'refusal.dart';
+import '../client.dart';
+import '../refusal.dart';
 
 /// Gives a [Dio] the token, the refresh and one retry.
 ///
@@ -21,6 +21,8 @@ class SessionInterceptor extends Interceptor {
 
   @override
   Future<void> onRequest(RequestOptions options, RequestInterceptorHandler handler) async {
+    // A request that is sent again may be going elsewhere, or have outlived its session.
+    if (options.extra.remove(_sent) case final SessionCredential old) old.headers.keys.forEach(options.headers.remove);
     final credential = await _client.authorize(options.uri);
     if (credential != null) {
       options.headers.addAll(credential.headers);

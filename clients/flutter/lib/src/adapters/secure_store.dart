@@ -1,7 +1,7 @@
 import 'package:flutter/foundation.dart';
 import 'package:flutter_secure_storage/flutter_secure_storage.dart';
 
-import 'ports.dart';
+import '../ports.dart';
 
 /// Keeps the session in the keychain or the keystore.
 class SecureStore implements SessionStore {

@@ -4,20 +4,27 @@ import 'package:dio/dio.dart';
 import 'package:flutter/foundation.dart';
 import 'package:flutter/widgets.dart';
 
-import 'client.dart';
+import '../client.dart';
+import '../json.dart';
+import '../ports.dart';
 import 'interceptor.dart';
-import 'json.dart';
+import 'native_transport.dart' if (dart.library.js_interop) 'web_transport.dart';
 import 'secure_store.dart';
-import 'transport.dart';
 
 /// A [SessionClient] with secure storage, which checks again whenever the app is resumed.
 class FlutterSession extends SessionClient {
-  FlutterSession({required super.url, required super.appVersion, super.origins, super.deviceName, super.onSignedOut})
-    : super(
-        store: const SecureStore(),
-        transport: DioTransport(),
-        platform: kIsWeb ? 'web' : defaultTargetPlatform.name.toLowerCase(),
-      );
+  FlutterSession({
+    required super.url,
+    required super.appVersion,
+    super.origins,
+    super.deviceName,
+    super.onSignedOut,
+    Transport? transport,
+  }) : super(
+         store: const SecureStore(),
+         transport: transport ?? defaultTransport(),
+         platform: kIsWeb ? 'web' : defaultTargetPlatform.name.toLowerCase(),
+       );
 
   AppLifecycleListener? _lifecycle;
 
@@ -46,6 +53,6 @@ class FlutterSession extends SessionClient {
   /// The provider is `fcm`, `fcm_fid`, `apns` or `apns_sandbox`.
   Future<void> registerPush(String provider, String token) async {
     final Json body = {'push_provider': provider, 'push_token': token};
-    await dio.putUri<Object?>(url.replace(path: '/api/v1/me/device'), data: body);
+    await dio.putUri<Object?>(route('/me/device'), data: body);
   }
 }

@@ -1,0 +1,4 @@
+import '../io_transport.dart';
+import '../ports.dart';
+
+Transport defaultTransport() => IoTransport();

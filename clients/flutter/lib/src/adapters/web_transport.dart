@@ -1,0 +1,4 @@
+import '../ports.dart';
+import 'dio_transport.dart';
+
+Transport defaultTransport() => DioTransport();

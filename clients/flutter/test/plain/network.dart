@@ -1,0 +1,116 @@
+import 'dart:async';
+import 'dart:io';
+
+typedef Canned = ({int status, Map<String, String> headers, List<int> body});
+
+/// A proxy between a client and the server, so that faults reach the real transport as real ones do.
+class Network {
+  Network._(this._server, this._hub, this._prefix) {
+    _server.listen((request) => _serve(request).catchError((Object _) {}, test: (error) => error is IOException));
+  }
+
+  /// With a [prefix], it serves the hub under that path alone.
+  static Future<Network> start(Uri hub, {String prefix = ''}) async {
+    return Network._(await HttpServer.bind(InternetAddress.loopbackIPv4, 0), hub, prefix);
+  }
+
+  final HttpServer _server;
+  final Uri _hub;
+  final String _prefix;
+  final _http = HttpClient();
+
+  /// Each open WebSocket's two ends, and those that no longer hear the server.
+  final _ends = <Socket>[];
+  final _deaf = <Socket>{};
+  String _mode = 'up';
+  Completer<void> _changed = Completer<void>();
+
+  /// Answers given in the server's place, by the last part of the path.
+  final canned = <String, Canned>{};
+  final _answered = <String>[];
+
+  late final Uri url = Uri.parse('http://127.0.0.1:${_server.port}$_prefix');
+
+  /// How many requests to a path that ends in [name] were answered, whether or not the answer arrived.
+  int count(String name) => _answered.where((each) => each == name).length;
+
+  /// One of the modes in scenarios.json.
+  set mode(String mode) {
+    _mode = mode;
+    _changed.complete();
+    _changed = Completer<void>();
+    if (mode == 'deaf_socket') _deaf.addAll(_ends);
+    if (mode == 'down') _cutSockets();
+  }
+
+  Future<void> close() async {
+    _cutSockets();
+    _http.close(force: true);
+    await _server.close(force: true);
+  }
+
+  void _cutSockets() {
+    for (final end in _ends) {
+      end.destroy();
+    }
+    _ends.clear();
+  }
+
+  Future<void> _serve(HttpRequest request) async {
+    final name = request.uri.pathSegments.last;
+    if (_mode == 'down') return _cut(request);
+    final status = request.uri.path.startsWith('$_prefix/api/') ? int.tryParse(_mode) : 404;
+    if (status != null) return _answer(request, (status: status, headers: {}, body: '<h1>No</h1>'.codeUnits));
+    final path = '${request.uri}'.substring(_prefix.length);
+    if (name == 'ws' && canned[name] == null) return _tunnel(request, path);
+
+    final answer = canned[name] ?? await _forward(request, path);
+    _answered.add(name);
+    if (name == 'refresh' && _mode == 'lose_refresh') return _cut(request);
+    if (name == 'refresh' && _mode == 'hold_refresh') await _changed.future;
+    await _answer(request, answer);
+  }
+
+  Future<void> _cut(HttpRequest request) async => (await request.response.detachSocket(writeHeaders: false)).destroy();
+
+  Future<void> _answer(HttpRequest request, Canned answer) async {
+    final response = request.response..statusCode = answer.status;
+    answer.headers.forEach(response.headers.set);
+    response.add(answer.body);
+    await response.close();
+  }
+
+  Future<Canned> _forward(HttpRequest request, String path) async {
+    final onward = await _http.openUrl(request.method, _hub.resolve(path));
+    request.headers.forEach(onward.headers.set);
+    await onward.addStream(request);
+    final response = await onward.close();
+    return (
+      status: response.statusCode,
+      headers: {'content-type': ?response.headers.value('content-type')},
+      body: await response.expand((chunk) => chunk).toList(),
+    );
+  }
+
+  /// Passes bytes and not messages, so that it acknowledges nothing in the client's place.
+  Future<void> _tunnel(HttpRequest request, String path) async {
+    final client = await request.response.detachSocket(writeHeaders: false);
+    final server = await Socket.connect(_hub.host, _hub.port);
+    _ends.addAll([client, server]);
+    server.write('GET $path HTTP/1.1\r\n');
+    request.headers.forEach((name, values) => server.write('$name: ${values.join(', ')}\r\n'));
+    server.write('\r\n');
+    for (final (from, to) in [(client, server), (server, client)]) {
+      to.done.ignore();
+      from.listen(
+        (bytes) {
+          if (!_deaf.contains(to) && _ends.contains(to)) to.add(bytes);
+        },
+        onError: (Object _) {},
+        onDone: () {
+          if (!_deaf.contains(to)) to.close().ignore();
+        },
+      );
+    }
+  }
+}

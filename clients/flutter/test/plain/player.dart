@@ -1,0 +1,89 @@
+import 'dart:async';
+import 'dart:convert';
+
+import 'package:sessionhub/core.dart';
+
+import 'checks.dart';
+import 'device.dart';
+
+/// Plays the steps of scenarios.json.
+class Player {
+  Player(this._device);
+
+  final Device _device;
+  String? _firstSession, _lastEvent;
+  bool _streamsStopped = false;
+
+  SessionClient get _client => _device.client;
+
+  Future<void> play(Json step) async {
+    switch (step['do']) {
+      case 'restart':
+        await _device.restart(appVersion: step['app_version'] as String? ?? '2.0');
+      case 'sign_in':
+        await _device.signIn();
+        _firstSession ??= _client.state.sessionId;
+        _streamsStopped = false;
+        unawaited(_client.stopped.then((_) => _streamsStopped = true));
+      case 'sign_out':
+        unawaited(_client.logout());
+      case 'resume':
+        unawaited(_client.resume());
+      case 'clock':
+        _device.skewSeconds += step['seconds'] as int;
+      case 'storage':
+        _device.readable = step['readable'] as bool;
+      case 'network':
+        _device.network.mode = step['mode'] as String;
+      case 'admin':
+        final [method, path] = (step['call'] as String).replaceAll('{user}', _device.userId!).split(' ');
+        final body = jsonEncode(step['body'] ?? <String, Object?>{}).replaceAllMapped('{jti}', (_) => _tokenId());
+        _lastEvent = (await _device.hub.admin(method, path, body))['event_id'] as String?;
+      case 'push':
+        const refusal = {'code': 'TOKEN_REVOKED', 'cause': 'session_revoked', 'message': 'Ended.'};
+        await _client.handlePush({'type': 'logout', 'session_id': _firstSession, 'receipt': 'r', ...refusal});
+      case 'request':
+        final path = step['path'] as String? ?? '/api/v1/me';
+        final statuses = await Future.wait(List.generate(step['times'] as int? ?? 1, (_) => _device.get(path)));
+        if (step['status'] != null) check(statuses.toSet().toList(), [step['status']]);
+      case 'foreign_request':
+        check(await _client.authorize(Uri.parse(step['url'] as String)) != null, step['authorized']);
+      case 'expect':
+        final wanted = {...step}..remove('do');
+        await eventually(
+          () async => {for (final name in wanted.keys) name: await _observe(name, wanted[name])},
+          wanted,
+        );
+      default:
+        throw CheckFailed('an unknown step');
+    }
+  }
+
+  String _tokenId() {
+    final claims = (_device.storedSession!['access_token'] as String).split('.')[1];
+    return (jsonDecode(utf8.decode(base64Url.decode(base64Url.normalize(claims)))) as Json)['jti'] as String;
+  }
+
+  Future<Object?> _observe(String name, Object? wanted) async {
+    final state = _client.state;
+    final message = state.refusal?.message ?? '';
+    final refreshes = _device.network.count('refresh');
+    return switch (name) {
+      'state' => state.status.name.replaceAllMapped(RegExp('[A-Z]'), (capital) => '_${capital[0]!.toLowerCase()}'),
+      'cause' => state.refusal?.cause,
+      'code' => state.refusal?.code,
+      'message' => message.contains(wanted as String) ? wanted : message,
+      'connected' => state.connected,
+      'role' => (state.user?['roles'] as List<Object?>?)?.join(','),
+      'refreshes' => refreshes,
+      'max_refreshes' => refreshes <= (wanted as int) ? wanted : refreshes,
+      'receipts' => _device.network.count('receipts'),
+      'sign_outs' => _device.signOuts,
+      'stored' => _device.storedSession != null,
+      'streams_stopped' => _streamsStopped,
+      'live_sessions' => (await _device.liveSessions()).length,
+      'acknowledged' => jsonEncode(await _device.hub.admin('GET', '/events/$_lastEvent')).contains('"acknowledged"'),
+      _ => throw CheckFailed('an unknown expectation: $name'),
+    };
+  }
+}
