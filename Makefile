@@ -27,16 +27,31 @@ test-go: services build
 test-clients: build clients
 	@if command -v npm >/dev/null; then cd clients && npm test; fi
 
-test-flutter: build
+.PHONY: lint-dart format-dart
+DART_PACKAGES := --packages=test/plain/package_config.json
+DART_FORMAT := dart format --language-version=3.8 lib test example/lib
+
+test-flutter: services build
+	@if command -v dart >/dev/null; then cd clients/flutter && dart --enable-asserts $(DART_PACKAGES) test/plain/main.dart; \
+	else echo "dart is not on the PATH, so the Dart client was not tested."; fi
 	@if command -v flutter >/dev/null; then cd clients/flutter && flutter pub get --no-example && flutter analyze --no-pub && flutter test --no-pub; \
-	else echo "flutter is not on the PATH, so the Dart package was not compiled or tested."; fi
+	else echo "flutter is not on the PATH, so the Dart client's adapters were not compiled or tested."; fi
+
+# It analyses what needs no package, which leaves out lib/src/adapters.
+lint-dart: services
+	@if command -v dart >/dev/null; then cd clients/flutter && $(DART_FORMAT) --output=none --set-exit-if-changed && \
+	dart analyze --fatal-infos $(DART_PACKAGES) lib/core.dart lib/io.dart lib/src/*.dart test/plain; \
+	else echo "dart is not on the PATH, so the Dart client was not linted."; fi
+
+format-dart:
+	cd clients/flutter && $(DART_FORMAT)
 
 # Installs the Node tooling, and type-checks and builds the TypeScript.
 clients: services
 	@if command -v npm >/dev/null; then cd clients && \
 	{ [ node_modules/.package-lock.json -nt package-lock.json ] || npm ci --ignore-scripts; } && npm run build; fi
 
-lint: $(GOLANGCI_LINT) clients
+lint: $(GOLANGCI_LINT) clients lint-dart
 	$(GOLANGCI_LINT) run
 	cd clients && npm run lint
 
