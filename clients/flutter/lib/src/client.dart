@@ -143,9 +143,11 @@ class SessionClient {
   }
 
   /// For adapters to HTTP clients: what to send to a URL, if anything. It counts as use.
+  /// It throws if the store has never been readable, since the app would take the bare request's 401 for a sign-out.
   Future<SessionCredential?> authorize(Uri target) async {
     bool same(Uri listed) => listed.scheme == target.scheme && listed.host == target.host && listed.port == target.port;
     if (!same(url) && !origins.any(same)) return null;
+    if (_keeper.saved == null) await _keeper.edit();
     _keeper.active = true;
     _update();
     final held = await _current();
@@ -174,7 +176,6 @@ class SessionClient {
   Future<Json> _post(String path, Json body) => transport.post(route(path), _headers, body);
 
   Future<Held?> _current() async {
-    if (_keeper.saved == null) await quietly(_keeper.edit());
     final held = _keeper.held;
     if (held != null && held.expiredAt(_now())) await quietly(_keeper.refresh(held.accessToken));
     return _keeper.held;

@@ -12,12 +12,14 @@ Canned _canned(int status, String body, [Map<String, String> headers = const {}]
   return (status: status, headers: headers, body: utf8.encode(body));
 }
 
+final _gateway401 = _canned(401, '{"code": "AUTH_REQUIRED", "message": "Who?"}');
+
 /// Faults of the network, the store and the app itself that scenarios.json has no step for.
 final Cases faults = {
   for (final (what, answer) in [
     ('JSON that holds no tokens', _canned(200, '{"status": "maintenance"}')),
     ('a page', _canned(200, '<h1>Join the wifi</h1>')),
-    ("a gateway's demand to sign in", _canned(401, '{"code": "AUTH_REQUIRED", "message": "Who?"}')),
+    ("a gateway's demand to sign in", _gateway401),
   ])
     'a refresh answered with $what signs nobody out': (rig) async {
       final it = await Device.signedIn(rig);
@@ -30,12 +32,13 @@ final Cases faults = {
       check(await it.get(), 200);
     },
 
-  'an outage of the refresh does not reach the app as a 401': (rig) async {
-    final it = await Device.signedIn(rig);
-    it.network.canned['refresh'] = _canned(503, '');
-    await it.outdate('editor');
-    check([await it.get(), it.status], [0, 'signedIn']);
-  },
+  for (final (what, answer) in [('an outage', _canned(503, '')), ("a gateway's 401", _gateway401)])
+    '$what at the refresh does not reach the app as a 401': (rig) async {
+      final it = await Device.signedIn(rig);
+      it.network.canned['refresh'] = answer;
+      await it.outdate('editor');
+      check([await it.get(), it.status], [0, 'signedIn']);
+    },
 
   "requests don't cut a rate limit's Retry-After short": (rig) async {
     final it = await Device.signedIn(rig);
@@ -86,10 +89,11 @@ final Cases faults = {
     check([it.status, await it.liveSessions()], ['signedOut', <Json>[]]);
   },
 
-  "a sign-out that can't read the store says so": (rig) async {
+  "a request or a sign-out that can't read the store says so": (rig) async {
     final it = await Device.signedIn(rig)
       ..readable = false;
     await it.restart();
+    check(await it.get(), 0);
     check('${await thrown<Exception>(it.client.logout)}', 'Exception: locked');
   },
 

@@ -23,7 +23,12 @@ class SessionInterceptor extends Interceptor {
   Future<void> onRequest(RequestOptions options, RequestInterceptorHandler handler) async {
     // A request that is sent again may be going elsewhere, or have outlived its session.
     if (options.extra.remove(_sent) case final SessionCredential old) old.headers.keys.forEach(options.headers.remove);
-    final credential = await _client.authorize(options.uri);
+    final SessionCredential? credential;
+    try {
+      credential = await _client.authorize(options.uri);
+    } on Exception catch (error) {
+      return handler.reject(DioException(requestOptions: options, error: error), true);
+    }
     if (credential != null) {
       options.headers.addAll(credential.headers);
       options.extra[_sent] = credential;
