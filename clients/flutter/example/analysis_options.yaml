@@ -1,0 +1,3 @@
+# The package's own options exclude this folder, which has other dependencies.
+formatter:
+  page_width: 120
