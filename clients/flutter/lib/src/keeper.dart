@@ -123,6 +123,8 @@ class SessionKeeper {
         'install_id': before.installId,
         'attempt_id': before.attemptId,
         'background': background,
+        // A locked account needs a token to see its status, but not a new one each time it asks about the lock.
+        'allow_expired': !background || old.expiredAt(_now()),
       });
       final fresh = Held.received(tokens, _now(), background: background);
       fresh.json['capped'] = fresh.lifetime < old.lifetime && (fresh.end - old.end).abs() < 1500;

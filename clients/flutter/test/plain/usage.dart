@@ -39,6 +39,20 @@ final Cases usage = {
     check((await message)['data'], 'Grüße');
   },
 
+  "a locked account sees its status after its token's end, and asks about the lock without new tokens": (rig) async {
+    final it = await Device.start(rig, flags: ['--deployment-mode=saas', '--trial-period=0']);
+    await it.signIn();
+    final first = it.storedSession!['access_token'];
+    await it.client.resume();
+    check([it.network.count('refresh') > 0, it.storedSession!['access_token']], [true, first]);
+    it.skewSeconds = 3600;
+    await it.outdate('editor');
+    check(
+      [await it.get('/api/v1/me/status'), it.status, it.client.state.refusal?.cause],
+      [200, 'locked', 'no_subscription'],
+    );
+  },
+
   'a server behind a path is reached there': (rig) async {
     final it = await Device.signedIn(rig, socket: true, prefix: '/auth');
     await eventually(() => it.client.state.connected, true);
