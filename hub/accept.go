@@ -23,8 +23,9 @@ const (
 	maxStrangersByAddress = 256
 
 	maxMessageBytes = 8 << 10
-	// bufferBytes replaces net/http's pair of 4 KiB buffers, which an idle socket would hold for life.
-	bufferBytes = 128
+	// These replace net/http's pair of 4 KiB buffers, which an idle socket would
+	// hold for life. A usual logout fits the second, and so costs one system call.
+	readBufferBytes, writeBufferBytes = 128, 384
 )
 
 // Accept upgrades a device's request, and returns while the socket lives on.
@@ -43,7 +44,7 @@ func (h *Hub) Accept(w http.ResponseWriter, r *http.Request, address, token stri
 	// A 101 needs no date, and formatting one would grow the handler's stack.
 	w.Header()["Date"] = nil
 	s := &socket{hub: h, address: address, opened: time.Now(), allowance: messageBurst}
-	s.conn, err = websocket.Accept(smallBuffers{w}, r, &websocket.AcceptOptions{
+	s.conn, err = websocket.Accept(smallBuffers{w, &s.link}, r, &websocket.AcceptOptions{
 		InsecureSkipVerify: true, // The origin was checked above.
 		OnPingReceived:     func(context.Context, []byte) bool { return s.spend() },
 		OnPongReceived:     func(context.Context, []byte) { s.spend() },
@@ -105,7 +106,11 @@ func (h *Hub) admit(address string) (crowded bool, err error) {
 	return h.strangerTotal > maxStrangers || h.strangers[address] > maxStrangersByAddress, nil
 }
 
-type smallBuffers struct{ http.ResponseWriter }
+type smallBuffers struct {
+	http.ResponseWriter
+	// hijacked receives the connection.
+	hijacked *net.Conn
+}
 
 // WriteHeaderNow is how the library makes Gin send the 101 before the hijack.
 func (w smallBuffers) WriteHeaderNow() {
@@ -119,11 +124,12 @@ func (w smallBuffers) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 	if err != nil {
 		return nil, nil, err
 	}
+	*w.hijacked = conn
 	// A quick client's first frames may already be in net/http's buffer.
 	if early, _ := buffers.Peek(buffers.Reader.Buffered()); len(early) > 0 {
 		conn = &resumedConn{Conn: conn, reader: io.MultiReader(bytes.NewReader(bytes.Clone(early)), conn)}
 	}
-	return conn, bufio.NewReadWriter(bufio.NewReaderSize(conn, bufferBytes), bufio.NewWriterSize(conn, bufferBytes)), nil
+	return conn, bufio.NewReadWriter(bufio.NewReaderSize(conn, readBufferBytes), bufio.NewWriterSize(conn, writeBufferBytes)), nil
 }
 
 type resumedConn struct {

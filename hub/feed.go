@@ -165,7 +165,7 @@ func (f *follower) write(conn *websocket.Conn) {
 	for {
 		select {
 		case message := <-f.outbox:
-			if writeFrames(conn, [][]byte{encode(message)}) != nil {
+			if writeInTime(conn, encode(message)) != nil {
 				_ = conn.CloseNow()
 				return
 			}
@@ -227,4 +227,10 @@ func (h *Hub) Hold() (mark int64, held bool) {
 		}
 	})
 	return mark, held
+}
+
+func writeInTime(conn *websocket.Conn, frame []byte) error {
+	ctx, cancel := context.WithTimeout(context.Background(), writeTimeout)
+	defer cancel()
+	return conn.Write(ctx, websocket.MessageText, frame)
 }

@@ -5,7 +5,6 @@ package hub
 import (
 	"context"
 	"encoding/json"
-	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -15,8 +14,6 @@ import (
 	"github.com/sessionhub/sessionhub/internal/instant"
 	"github.com/sessionhub/sessionhub/internal/metrics"
 )
-
-const crowdSize = 128
 
 // Relay is the node's membership of the cluster, as the hub needs it.
 type Relay interface {
@@ -79,25 +76,6 @@ func (h *Hub) Applied(e *event.Event, at event.Position) {
 	for i := range e.Effects {
 		h.tell(h.concerned(&e.Effects[i]), e, &e.Effects[i])
 	}
-}
-
-// tell leaves a crowd to another goroutine, so that the node's acknowledgement
-// and lease don't wait for it: the gate refuses those tokens already. News of
-// subscriptions must arrive in order, and comes in small batches.
-func (h *Hub) tell(sockets []*socket, e *event.Event, effect *event.Effect) {
-	if len(sockets) <= crowdSize || aboutSubscription(effect) {
-		for _, s := range sockets {
-			s.hear(e, effect)
-		}
-		return
-	}
-	go func() {
-		for some := range slices.Chunk(sockets, crowdSize) {
-			h.tell(some, e, effect)
-			// Their writers go first, which keeps the run queue short for everything else.
-			runtime.Gosched()
-		}
-	}()
 }
 
 func aboutSubscription(effect *event.Effect) bool {

@@ -89,7 +89,7 @@ func (s *socket) refuse(refused *refusal.Refusal, eventAt instant.Time) {
 	}
 	how := &ending{
 		code:   closeRefused + websocket.StatusCode(refused.Status()),
-		reason: refused.Code, eventID: refused.EventID, eventAt: eventAt, acked: make(chan struct{}, 1),
+		reason: refused.Code, eventID: refused.EventID, eventAt: eventAt,
 	}
 	if s.claims != nil {
 		how.sessionID = s.claims.SessionID
@@ -102,8 +102,8 @@ func (s *socket) refuse(refused *refusal.Refusal, eventAt instant.Time) {
 	s.end(how)
 }
 
-// hear asks the gate what an event means for this socket.
-func (s *socket) hear(e *event.Event, effect *event.Effect) {
+// hear asks the gate what an event means for this socket. If that ends it, its close waits for a turn, if one is given.
+func (s *socket) hear(e *event.Event, effect *event.Effect, turn <-chan struct{}) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.claims == nil || s.ending != nil {
@@ -114,7 +114,9 @@ func (s *socket) hear(e *event.Event, effect *event.Effect) {
 			s.told.lockEvent = e.ID
 		}
 	}
-	s.review(s.hub.config.Clock(), e.At, aboutSubscription(effect))
+	if s.review(s.hub.config.Clock(), e.At, aboutSubscription(effect)); s.ending != nil {
+		s.ending.turn = turn
+	}
 }
 
 // review brings the device up to date, and sets the timer for the next thing that the clock will bring.
@@ -170,6 +172,9 @@ func (s *socket) wake() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.ending != nil {
+		if s.ending.written {
+			s.stopWaiting()
+		}
 		return
 	}
 	if s.claims == nil {

@@ -3,23 +3,19 @@ package hub
 import (
 	"context"
 	"encoding/json"
-	"strconv"
+	"net"
 	"sync"
 	"time"
 
 	"github.com/coder/websocket"
 
 	"github.com/sessionhub/sessionhub/internal/gate"
-	"github.com/sessionhub/sessionhub/internal/instant"
 )
 
 const (
 	authTimeout  = 5 * time.Second
 	writeTimeout = 5 * time.Second
 	maxQueued    = 64
-	// ackWait holds the close frame back: once it is out, the library discards
-	// messages, and only the answer to that frame can count as an acknowledgement.
-	ackWait = 250 * time.Millisecond
 
 	messageBurst      = 100
 	messagesPerSecond = 10
@@ -28,8 +24,10 @@ const (
 // socket is one device's connection. While idle it has one goroutine, its
 // reader, and one timer; a writer runs only while there is something to write.
 type socket struct {
-	hub     *Hub
-	conn    *websocket.Conn
+	hub  *Hub
+	conn *websocket.Conn
+	// link is under conn. A deadline on it costs less than a context for each write.
+	link    net.Conn
 	address string
 	opened  time.Time
 
@@ -48,17 +46,6 @@ type socket struct {
 	ending  *ending
 }
 
-// ending is how the socket is being closed.
-type ending struct {
-	code   websocket.StatusCode
-	reason string
-	// eventID and sessionID are set for a logout that an event caused.
-	eventID, sessionID string
-	eventAt            instant.Time
-	// acked is signalled by the device's ack, or by its leaving.
-	acked chan struct{}
-}
-
 func (s *socket) read() {
 	for {
 		_, frame, err := s.conn.Read(context.Background())
@@ -72,6 +59,7 @@ func (s *socket) read() {
 			s.receive(frame)
 		})
 		<-done
+		s.awaitTurn()
 	}
 	s.hub.crew.do(s.release)
 }
@@ -82,7 +70,8 @@ func (s *socket) release() {
 	if s.ending == nil {
 		s.ending = &ending{}
 	}
-	s.ending.stopWaiting()
+	s.ending.turn = nil
+	s.stopWaiting()
 	s.timer.Stop()
 	s.hub.file(s, nil)
 	closing := s.ending.code != 0
@@ -123,14 +112,7 @@ func (s *socket) receive(frame []byte) {
 		s.send(pongFrame)
 	case message.Type == "ack" && s.ending != nil && s.ending.eventID == message.EventID:
 		s.report(s.ending, true)
-		s.ending.stopWaiting()
-	}
-}
-
-func (e *ending) stopWaiting() {
-	select {
-	case e.acked <- struct{}{}:
-	default:
+		s.stopWaiting()
 	}
 }
 
@@ -143,18 +125,6 @@ func (s *socket) send(frame []byte) {
 		s.close(closeTooMuch, "too slow")
 	default:
 		s.queue = append(s.queue, frame)
-		s.startWriter()
-	}
-}
-
-// close ends the socket after what is queued. The caller holds the lock.
-func (s *socket) close(code websocket.StatusCode, reason string) {
-	s.end(&ending{code: code, reason: reason})
-}
-
-func (s *socket) end(how *ending) {
-	if s.ending == nil {
-		s.ending = how
 		s.startWriter()
 	}
 }
@@ -178,52 +148,25 @@ func (s *socket) write() {
 		}
 		s.mu.Unlock()
 
-		if err := writeFrames(s.conn, frames); err != nil {
+		if err := s.writeFrames(frames); err != nil {
 			_ = s.conn.CloseNow()
 			return
 		}
 		if how != nil {
-			s.finish(how)
+			s.wroteLast(how)
 			return
 		}
 	}
 }
 
-func writeFrames(conn *websocket.Conn, frames [][]byte) error {
-	ctx, cancel := context.WithTimeout(context.Background(), writeTimeout)
-	defer cancel()
+func (s *socket) writeFrames(frames [][]byte) error {
+	if err := s.link.SetWriteDeadline(time.Now().Add(writeTimeout)); err != nil {
+		return err
+	}
 	for _, frame := range frames {
-		if err := conn.Write(ctx, websocket.MessageText, frame); err != nil {
+		if err := s.conn.Write(context.Background(), websocket.MessageText, frame); err != nil {
 			return err
 		}
 	}
-	return nil
-}
-
-// finish runs the closing handshake, which can take ten seconds, under no lock.
-func (s *socket) finish(how *ending) {
-	if how.code == 0 {
-		return
-	}
-	config := &s.hub.config
-	config.Metrics.SocketCloses.WithLabelValues(strconv.Itoa(int(how.code))).Inc()
-	if how.eventAt != 0 {
-		config.Metrics.CommitToSocket.Observe(max(0, config.Clock().Sub(how.eventAt).Seconds()))
-	}
-	if s.report(how, false); how.eventID != "" {
-		select {
-		case <-how.acked:
-		case <-time.After(ackWait):
-		}
-	}
-	if s.conn.Close(how.code, how.reason) == nil {
-		// The device answered the close frame, so it has read the logout before it.
-		s.report(how, true)
-	}
-}
-
-func (s *socket) report(how *ending, acknowledged bool) {
-	if told := s.hub.config.Told; told != nil && how.eventID != "" {
-		told(how.eventID, how.sessionID, acknowledged)
-	}
+	return s.link.SetWriteDeadline(time.Time{})
 }
