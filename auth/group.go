@@ -89,7 +89,7 @@ func (s *Service) runGroup(ctx context.Context, group []*groupMember) {
 	// The caller who runs the group may go away; the others have not.
 	commit, err := s.store.Write(context.WithoutCancel(ctx), func(tx *store.Tx) error {
 		tx.Confirm()
-		users, live, err := tx.LockFreeUsers(refs)
+		users, live, err := tx.LockFreeStatuses(refs)
 		if err != nil {
 			return err
 		}

@@ -81,7 +81,7 @@ func (s *Service) ApplyToMany(ctx context.Context, actor Actor, refs []string, i
 		normal[i] = normalRef(ref)
 	}
 	result, err = s.enforce(ctx, sanctionKinds[in.Action], actor, func(c *change) error {
-		users, err := c.LockUsers(normal)
+		users, err := c.LockStatuses(normal)
 		if err != nil {
 			return err
 		}

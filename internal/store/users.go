@@ -65,6 +65,14 @@ var userTable = newTable("users", func(u *User) []column {
 	}
 })
 
+// statusTable is who a user is and whether they may sign in. It is quick to read, having no JSON.
+var statusTable = newTable("users", func(u *User) []column {
+	return []column{
+		{"id", &u.ID}, {"email", &u.Email}, {"external_id", &u.ExternalID},
+		{"status", &u.Status}, {"status_reason", &u.StatusReason}, {"status_until", &u.StatusUntil},
+	}
+})
+
 func userValues(u *User) []any {
 	u.searchText = strings.ToLower(u.Email + "\n" + u.Name + "\n" + u.ExternalID)
 	u.operator = u.IsOperator()
@@ -90,11 +98,16 @@ func (tx *Tx) LockUser(ref string) (*User, error) {
 }
 
 // LockUsers locks the users that exist, given references.
-func (tx *Tx) LockUsers(refs []string) ([]*User, error) {
+func (tx *Tx) LockUsers(refs []string) ([]*User, error) { return tx.lockUsers(userTable, refs) }
+
+// LockStatuses is LockUsers, but reads only names and statuses. Such a user must not be saved.
+func (tx *Tx) LockStatuses(refs []string) ([]*User, error) { return tx.lockUsers(statusTable, refs) }
+
+func (tx *Tx) lockUsers(columns table[User], refs []string) ([]*User, error) {
 	d := tx.dialect
 	if len(refs) == 1 {
 		where, value := userCondition(refs[0])
-		return userTable.all(tx.Reader, where+d.lock, value)
+		return columns.all(tx.Reader, where+d.lock, value)
 	}
 	values := map[string][]string{}
 	for _, ref := range refs {
@@ -110,18 +123,18 @@ func (tx *Tx) LockUsers(refs []string) ([]*User, error) {
 		}
 		ids = append(ids, named...)
 	}
-	return userTable.all(tx.Reader, "WHERE id"+d.in(1)+" ORDER BY id"+d.lock, d.list(ids))
+	return columns.all(tx.Reader, "WHERE id"+d.in(1)+" ORDER BY id"+d.lock, d.list(ids))
 }
 
-// LockFreeUsers locks users without waiting, and counts each one's live
+// LockFreeStatuses is LockStatuses without waiting, and counts each one's live
 // sessions. A user is nil if they don't exist, or another transaction has them.
-func (tx *Tx) LockFreeUsers(refs []string) (users []*User, live []int, err error) {
+func (tx *Tx) LockFreeStatuses(refs []string) (users []*User, live []int, err error) {
 	users, live = make([]*User, len(refs)), make([]int, len(refs))
 	found, statements := make([][]*User, len(refs)), []statement{}
 	for i, ref := range refs {
 		where, value := userCondition(ref)
 		// The count is a statement of its own, so that it sees what was committed up to the lock.
-		statements = append(statements, userTable.query(&found[i], where+tx.dialect.lockFree, value),
+		statements = append(statements, statusTable.query(&found[i], where+tx.dialect.lockFree, value),
 			statement{countLive + " AND user_id = (SELECT id FROM users " + where + ")", []any{value}, into(&live[i])})
 	}
 	err = tx.run(statements...)
