@@ -50,7 +50,7 @@ func hold(ctx context.Context, systemName, address, token string, told chan<- ti
 	go d.listen(ping, pong, told)
 }
 
-// listen does as the real clients do: it answers pings, acknowledges a logout, and answers the close.
+// listen does as the real clients do: it answers pings, and acknowledges a logout and closes.
 func (d device) listen(ping, pong string, told chan<- time.Time) {
 	defer d.conn.Close()
 	for heard := false; ; {
@@ -63,7 +63,9 @@ func (d device) listen(ping, pong string, told chan<- time.Time) {
 			} else if !heard {
 				told <- time.Time{}
 			}
-			d.send(ws.NewCloseFrame(ws.NewCloseFrameBody(code, "")))
+			if !heard {
+				d.send(ws.NewCloseFrame(ws.NewCloseFrameBody(code, "")))
+			}
 			return
 		case bytes.Contains(frame.Payload, []byte(`"logout"`)):
 			told <- time.Now()
@@ -71,6 +73,7 @@ func (d device) listen(ping, pong string, told chan<- time.Time) {
 			if _, rest, named := bytes.Cut(frame.Payload, []byte(`"event_id"`)); named {
 				d.say(`{"type":"ack","event_id"` + string(rest))
 			}
+			d.send(ws.NewCloseFrame(ws.NewCloseFrameBody(ws.StatusNormalClosure, "")))
 		case string(frame.Payload) == ping:
 			d.say(pong)
 		}

@@ -65,13 +65,14 @@ func (p *Process) Stop(signal os.Signal) int {
 func (p *Process) Await(ready func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
 	defer cancel()
-	for {
+	// It looks often at first, since the benchmark times a start by it.
+	for began := time.Now(); ; {
 		err := ready(ctx)
 		if err == nil {
 			return nil
 		}
 		select {
-		case <-time.After(20 * time.Millisecond):
+		case <-time.After(max(time.Millisecond, min(time.Since(began)/20, 20*time.Millisecond))):
 			continue
 		case <-p.exited:
 			// It may have done what was awaited, and ended, since the last look.
