@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/sessionhub/sessionhub/internal/event"
+	"github.com/sessionhub/sessionhub/internal/instant"
 	"github.com/sessionhub/sessionhub/internal/refusal"
 	"github.com/sessionhub/sessionhub/internal/secret"
 	"github.com/sessionhub/sessionhub/internal/store"
@@ -38,8 +39,9 @@ var (
 )
 
 type cachedAPIKey struct {
-	key  *store.APIKey
-	read time.Time
+	key *store.APIKey
+	// read is on the gate's clock, by which it forgets a revocation.
+	read instant.Time
 }
 
 // IsAPIKey tells an API key from an access token, which is a JWT.
@@ -61,17 +63,16 @@ func (s *Service) CheckAPIKey(ctx context.Context, credential string) (*store.AP
 	}
 	hash := secret.Hash(credential)
 	cached, known := s.apiKeys.GetIfPresent(hash)
-	if !known || time.Since(cached.read) > apiKeyMemory {
-		read := time.Now()
+	if now := s.now(); !known || now.Sub(cached.read) > apiKeyMemory {
 		key, err := s.store.Read(ctx).APIKeyByHash(hash)
 		switch {
 		case err == nil:
-			cached = cachedAPIKey{key: key, read: read}
+			cached = cachedAPIKey{key: key, read: now}
 			s.apiKeys.Set(hash, cached)
 		case errors.Is(err, store.ErrNotFound):
 			s.apiKeys.Invalidate(hash)
 			return nil, errUnknownKey
-		case !known || time.Since(cached.read) > s.config.AccessTTL+apiKeyMemory:
+		case !known || now.Sub(cached.read) > s.config.AccessTTL+apiKeyMemory:
 			// Until then the gate would still remember the key's revocation.
 			return nil, err
 		}

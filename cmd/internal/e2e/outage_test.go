@@ -50,3 +50,19 @@ func TestGraceOfARefreshIgnoresTheNodesClocks(t *testing.T) {
 	first := c.a.refresh(s).is(200)
 	c.b.refresh(s).is(200, "refresh_token", first.str("refresh_token"))
 }
+
+func TestAKnownKeyOutlastsAShortOutage(t *testing.T) {
+	c := clustered(t, true)
+	_, known := c.a.apiKey("read")
+	_, unseen := c.a.apiKey("read")
+	c.b.call("GET /metrics", known, nil).is(200)
+	c.b.toPostgres.cut()
+	c.b.awaitDown("database")
+
+	c.advance(5 * time.Minute)
+	c.b.call("GET /metrics", known, nil).is(200)
+	c.b.call("GET /metrics", unseen, nil).refused(503, "UNAVAILABLE")
+	// By now the gate would have forgotten its revocation.
+	c.advance(10 * time.Minute)
+	c.b.call("GET /metrics", known, nil).refused(503, "UNAVAILABLE")
+}
