@@ -6,14 +6,18 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"time"
 
 	"github.com/gobwas/ws"
 )
 
-// forceDisconnect is the close code that stands for a logout at Centrifugo.
-const forceDisconnect = 3503
+const (
+	// forceDisconnect is the close code that stands for a logout at Centrifugo.
+	forceDisconnect = 3503
+	maxFrameBytes   = 8 << 10
+)
 
 var dialer = ws.Dialer{Timeout: time.Minute, NetDial: (&net.Dialer{KeepAlive: -1}).DialContext}
 
@@ -30,6 +34,18 @@ func (d device) send(frame ws.Frame) {
 	_, _ = d.conn.Write(ws.MustCompileFrame(ws.MaskFrameInPlace(frame)))
 }
 
+func (d device) read() (frame ws.Frame, err error) {
+	if frame.Header, err = ws.ReadHeader(d.reader); err != nil {
+		return frame, err
+	}
+	if frame.Header.Length > maxFrameBytes {
+		return frame, ws.ErrHeaderLengthUnexpected
+	}
+	frame.Payload = make([]byte, frame.Header.Length)
+	_, err = io.ReadFull(d.reader, frame.Payload)
+	return frame, err
+}
+
 func (d device) say(text string) { d.send(ws.NewTextFrame([]byte(text))) }
 
 // hold opens a socket, and later sends when it was logged out, or a zero time if it was lost.
@@ -44,7 +60,7 @@ func hold(ctx context.Context, systemName, address, token string, told chan<- ti
 	d := device{conn, bufio.NewReaderSize(conn, 512)}
 	d.say(hello)
 	check(conn.SetReadDeadline(time.Now().Add(scenarioTimeout)))
-	if answer, err := ws.ReadFrame(d.reader); !bytes.Contains(answer.Payload, []byte(ready)) {
+	if answer, err := d.read(); !bytes.Contains(answer.Payload, []byte(ready)) {
 		check(errors.Join(err, fmt.Errorf("the socket was answered with %q", answer.Payload)))
 	}
 	go d.listen(ping, pong, told)
@@ -54,7 +70,7 @@ func hold(ctx context.Context, systemName, address, token string, told chan<- ti
 func (d device) listen(ping, pong string, told chan<- time.Time) {
 	defer d.conn.Close()
 	for heard := false; ; {
-		frame, err := ws.ReadFrame(d.reader)
+		frame, err := d.read()
 		code, _ := ws.ParseCloseFrameData(frame.Payload)
 		switch closing := frame.Header.OpCode == ws.OpClose; {
 		case err != nil || closing:

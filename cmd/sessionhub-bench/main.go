@@ -18,9 +18,9 @@ type options struct {
 	Only       []string      `enum:"check,memory,connect,bulk,ban,throughput,flood,scale" placeholder:"NAME" help:"Run only these: check, memory, connect, bulk, ban, throughput, flood, scale."`
 	Node       string        `default:"bin/sessionhub" type:"existingfile" help:"The sessionhub binary."`
 	Centrifugo string        `type:"existingfile" placeholder:"PATH" help:"A Centrifugo 6 binary, to measure as well."`
-	Runs       int           `default:"3" help:"How often each system takes its turn."`
+	Runs       int           `default:"5" help:"How often each system takes its turn."`
 	Sockets    int           `default:"10000" help:"Sockets and live tokens. Scale takes 10 times as many, and stores 100 times as many users."`
-	Settle     time.Duration `default:"10s" help:"How long sockets idle before memory is read."`
+	Settle     time.Duration `default:"40s" help:"How long sockets idle before memory is read."`
 	JSON       bool          `help:"Print JSON in place of a table."`
 }
 

@@ -21,7 +21,7 @@ import (
 	"github.com/sessionhub/sessionhub/internal/throwaway"
 )
 
-const scenarioTimeout = 20 * time.Minute
+const scenarioTimeout = 40 * time.Minute
 
 type object = map[string]any
 
