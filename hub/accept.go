@@ -1,11 +1,7 @@
 package hub
 
 import (
-	"bufio"
-	"bytes"
 	"context"
-	"io"
-	"net"
 	"net/http"
 	"net/url"
 	"slices"
@@ -23,9 +19,6 @@ const (
 	maxStrangersByAddress = 256
 
 	maxMessageBytes = 8 << 10
-	// These replace net/http's pair of 4 KiB buffers, which an idle socket would
-	// hold for life. A usual logout fits the second, and so costs one system call.
-	readBufferBytes, writeBufferBytes = 128, 384
 )
 
 // Accept upgrades a device's request, and returns while the socket lives on.
@@ -44,7 +37,7 @@ func (h *Hub) Accept(w http.ResponseWriter, r *http.Request, address, token stri
 	// A 101 needs no date, and formatting one would grow the handler's stack.
 	w.Header()["Date"] = nil
 	s := &socket{hub: h, address: address, opened: time.Now(), allowance: messageBurst}
-	s.conn, err = websocket.Accept(smallBuffers{w, &s.link}, r, &websocket.AcceptOptions{
+	s.line.conn, err = websocket.Accept(smallBuffers{w, &s.line.raw}, r, &websocket.AcceptOptions{
 		InsecureSkipVerify: true, // The origin was checked above.
 		OnPingReceived:     func(context.Context, []byte) bool { return s.spend() },
 		OnPongReceived:     func(context.Context, []byte) { s.spend() },
@@ -54,7 +47,7 @@ func (h *Hub) Accept(w http.ResponseWriter, r *http.Request, address, token stri
 		h.running.Done()
 		return nil //nolint:nilerr // The library has answered the request.
 	}
-	s.conn.SetReadLimit(maxMessageBytes)
+	s.line.conn.SetReadLimit(maxMessageBytes)
 
 	s.mu.Lock()
 	s.timer = time.AfterFunc(authTimeout, s.wake)
@@ -105,36 +98,3 @@ func (h *Hub) admit(address string) (crowded bool, err error) {
 	h.running.Add(1)
 	return h.strangerTotal > maxStrangers || h.strangers[address] > maxStrangersByAddress, nil
 }
-
-type smallBuffers struct {
-	http.ResponseWriter
-	// hijacked receives the connection.
-	hijacked *net.Conn
-}
-
-// WriteHeaderNow is how the library makes Gin send the 101 before the hijack.
-func (w smallBuffers) WriteHeaderNow() {
-	if lazy, ok := w.ResponseWriter.(interface{ WriteHeaderNow() }); ok {
-		lazy.WriteHeaderNow()
-	}
-}
-
-func (w smallBuffers) Hijack() (net.Conn, *bufio.ReadWriter, error) {
-	conn, buffers, err := http.NewResponseController(w.ResponseWriter).Hijack()
-	if err != nil {
-		return nil, nil, err
-	}
-	*w.hijacked = conn
-	// A quick client's first frames may already be in net/http's buffer.
-	if early, _ := buffers.Peek(buffers.Reader.Buffered()); len(early) > 0 {
-		conn = &resumedConn{Conn: conn, reader: io.MultiReader(bytes.NewReader(bytes.Clone(early)), conn)}
-	}
-	return conn, bufio.NewReadWriter(bufio.NewReaderSize(conn, readBufferBytes), bufio.NewWriterSize(conn, writeBufferBytes)), nil
-}
-
-type resumedConn struct {
-	net.Conn
-	reader io.Reader
-}
-
-func (c *resumedConn) Read(p []byte) (int, error) { return c.reader.Read(p) }

@@ -73,7 +73,7 @@ func (s *socket) closeIfDue() {
 		how.closing = true
 		// The handshake can take ten seconds, so it runs under no lock.
 		s.hub.crew.do(func() {
-			if s.conn.Close(how.code, how.reason) == nil {
+			if s.line.close(how.code, how.reason) {
 				// The device answered the close frame, so it has read the logout before it.
 				s.report(how, true)
 			}

@@ -56,17 +56,18 @@ func (h *Hub) Follow(w http.ResponseWriter, r *http.Request, keyID string) error
 	}
 	defer h.running.Done()
 	defer h.removeFollower(f)
-	conn, err := websocket.Accept(w, r, nil)
-	if err != nil {
+	var to line
+	var err error
+	if to.conn, err = websocket.Accept(smallBuffers{w, &to.raw}, r, nil); err != nil {
 		return nil //nolint:nilerr // The library has answered the request.
 	}
 
 	written := make(chan struct{})
 	go func() {
 		defer close(written)
-		f.write(conn)
+		f.write(to)
 	}()
-	h.readFollower(conn, f)
+	h.readFollower(to.conn, f)
 	f.drop()
 	<-written
 	return nil
@@ -161,16 +162,16 @@ func (f *follower) send(message *event.FeedMessage) bool {
 	}
 }
 
-func (f *follower) write(conn *websocket.Conn) {
+func (f *follower) write(to line) {
 	for {
 		select {
 		case message := <-f.outbox:
-			if writeInTime(conn, encode(message)) != nil {
-				_ = conn.CloseNow()
+			if to.write(encode(message)) != nil {
+				_ = to.conn.CloseNow()
 				return
 			}
 		case <-f.dropped:
-			_ = conn.Close(closeRestarting, "follow another node")
+			to.close(closeRestarting, "follow another node")
 			return
 		}
 	}
@@ -227,10 +228,4 @@ func (h *Hub) Hold() (mark int64, held bool) {
 		}
 	})
 	return mark, held
-}
-
-func writeInTime(conn *websocket.Conn, frame []byte) error {
-	ctx, cancel := context.WithTimeout(context.Background(), writeTimeout)
-	defer cancel()
-	return conn.Write(ctx, websocket.MessageText, frame)
 }

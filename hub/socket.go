@@ -3,19 +3,15 @@ package hub
 import (
 	"context"
 	"encoding/json"
-	"net"
 	"sync"
 	"time"
-
-	"github.com/coder/websocket"
 
 	"github.com/sessionhub/sessionhub/internal/gate"
 )
 
 const (
-	authTimeout  = 5 * time.Second
-	writeTimeout = 5 * time.Second
-	maxQueued    = 64
+	authTimeout = 5 * time.Second
+	maxQueued   = 64
 
 	messageBurst      = 100
 	messagesPerSecond = 10
@@ -24,10 +20,8 @@ const (
 // socket is one device's connection. While idle it has one goroutine, its
 // reader, and one timer; a writer runs only while there is something to write.
 type socket struct {
-	hub  *Hub
-	conn *websocket.Conn
-	// link is under conn. A deadline on it costs less than a context for each write.
-	link    net.Conn
+	hub     *Hub
+	line    line
 	address string
 	opened  time.Time
 
@@ -48,7 +42,7 @@ type socket struct {
 
 func (s *socket) read() {
 	for {
-		_, frame, err := s.conn.Read(context.Background())
+		_, frame, err := s.line.conn.Read(context.Background())
 		if err != nil {
 			break
 		}
@@ -77,7 +71,7 @@ func (s *socket) release() {
 	closing := s.ending.code != 0
 	s.mu.Unlock()
 	if !closing {
-		_ = s.conn.CloseNow()
+		_ = s.line.conn.CloseNow()
 	}
 }
 
@@ -148,8 +142,8 @@ func (s *socket) write() {
 		}
 		s.mu.Unlock()
 
-		if err := s.writeFrames(frames); err != nil {
-			_ = s.conn.CloseNow()
+		if err := s.line.write(frames...); err != nil {
+			_ = s.line.conn.CloseNow()
 			return
 		}
 		if how != nil {
@@ -157,16 +151,4 @@ func (s *socket) write() {
 			return
 		}
 	}
-}
-
-func (s *socket) writeFrames(frames [][]byte) error {
-	if err := s.link.SetWriteDeadline(time.Now().Add(writeTimeout)); err != nil {
-		return err
-	}
-	for _, frame := range frames {
-		if err := s.conn.Write(context.Background(), websocket.MessageText, frame); err != nil {
-			return err
-		}
-	}
-	return s.link.SetWriteDeadline(time.Time{})
 }

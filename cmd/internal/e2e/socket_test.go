@@ -2,9 +2,11 @@ package e2e
 
 import (
 	"bufio"
+	"io"
 	"net"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/coder/websocket"
 	"github.com/coder/websocket/wsjson"
@@ -114,14 +116,36 @@ func TestSocketThatNeverReadsSlowsNobody(t *testing.T) {
 	})
 }
 
+const upgradeRequest = "GET /api/v1/ws HTTP/1.1\r\nHost: hub\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n" +
+	"Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n"
+
 func TestFrameSentTogetherWithTheUpgradeIsNotLost(t *testing.T) {
 	c := embedded(t)
 	conn := must(net.Dial("tcp", strings.TrimPrefix(c.a.URL, "http://")))
 	defer conn.Close()
 	const ping = `{"type":"ping"}`
-	must(conn.Write([]byte("GET /api/v1/ws HTTP/1.1\r\nHost: hub\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n" +
-		"Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n\r\n\x81\x8f\x00\x00\x00\x00" + ping)))
+	must(conn.Write([]byte(upgradeRequest + "\r\n\x81\x8f\x00\x00\x00\x00" + ping)))
 	if answer, err := bufio.NewReader(conn).ReadString('}'); !strings.HasSuffix(answer, `{"type":"pong"}`) {
 		t.Fatal(answer, err)
+	}
+}
+
+func TestDeviceThatStopsInMidFrameIsClosedAllTheSame(t *testing.T) {
+	c := embedded(t)
+	s := c.a.mint()
+	conn := must(net.Dial("tcp", strings.TrimPrefix(c.a.URL, "http://")))
+	defer conn.Close()
+	throwaway.Need(t, conn.SetDeadline(time.Now().Add(2*patience)))
+	must(conn.Write([]byte(upgradeRequest + "Authorization: Bearer " + s.access + "\r\n\r\n")))
+	reader := bufio.NewReader(conn)
+	must(reader.ReadString('}'))
+	c.a.act("ban", s, nil)
+
+	// 0x88 starts the close frame. What follows it announces 15 bytes, and brings one.
+	must(reader.ReadString('}'))
+	must(reader.ReadString(0x88))
+	must(conn.Write([]byte("\x81\x8f\x00\x00\x00\x00{")))
+	if _, err := io.Copy(io.Discard, reader); err != nil {
+		t.Fatal("the node kept the connection:", err)
 	}
 }
