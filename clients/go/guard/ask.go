@@ -6,6 +6,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"regexp"
 	"time"
 
 	"github.com/sessionhub/sessionhub/internal/gate"
@@ -14,6 +15,9 @@ import (
 )
 
 const askTimeout = 2 * time.Second
+
+// plainStart is as much of a caller's header as a version or a platform needs.
+var plainStart = regexp.MustCompile(`^[\w.+ -]{0,64}`)
 
 // ask puts the question to any node that answers, for a guard without a lease.
 func (g *Guard) ask(r *http.Request, token string, demand *gate.Demand) (gate.Access, *refusal.Refusal) {
@@ -24,9 +28,15 @@ func (g *Guard) ask(r *http.Request, token string, demand *gate.Demand) (gate.Ac
 	if demand.AllowExpired {
 		query.Set("allow_expired", "true")
 	}
+	method := http.MethodGet
+	if demand.Write {
+		method = http.MethodPost
+	}
+	// A caller must not be able to spoil the question, since ServeStale acts on the
+	// lack of an answer. A token that could spoil it is refused from memory too.
 	header := http.Header{
-		"Authorization": {"Bearer " + token}, "X-Forwarded-Method": {r.Method},
-		"X-App-Platform": {demand.Platform}, "X-App-Version": {demand.AppVersion},
+		"Authorization": {"Bearer " + token}, "X-Forwarded-Method": {method},
+		"X-App-Platform": {plainStart.FindString(demand.Platform)}, "X-App-Version": {plainStart.FindString(demand.AppVersion)},
 	}
 	first := int(g.answering.Load())
 	for i := range g.config.Nodes {

@@ -61,3 +61,19 @@ func TestGuardNamesWhatIsMisspelt(t *testing.T) {
 		t.Errorf("a node without a scheme: %v", err)
 	}
 }
+
+func TestCallerCannotMakeAGuardAnswerFromStaleMemory(t *testing.T) {
+	c := embedded(t, "--min-app-version=ios=2")
+	s, banned := c.a.mint(), c.a.mint()
+	g, app := guardedBy(t, guard.Config{Nodes: []string{c.a.URL}, ServeStale: true}, guard.Demand{})
+	g.Close()
+	c.a.act("ban", banned, nil)
+
+	// More than a node reads of a request's headers.
+	huge := strings.Repeat("X", 50_000)
+	app.with("X-App-Version", huge).call("GET /notes", banned.access, nil).refused(403, "ACCOUNT_DISABLED banned")
+	app.with("X-App-Platform", huge).call("GET /notes", banned.access, nil).refused(403, "ACCOUNT_DISABLED banned")
+	app.call(huge+" /notes", banned.access, nil).refused(403, "ACCOUNT_DISABLED banned")
+	app.with("X-App-Platform", "iOS", "X-App-Version", "2.1.0+"+huge).call("GET /notes", s.access, nil).is(200)
+	app.with("X-App-Platform", "iOS", "X-App-Version", "1.9 (41)").call("GET /notes", s.access, nil).is(426)
+}
