@@ -16,7 +16,10 @@ const (
 	groupPatience = 100 * time.Millisecond
 )
 
-var errAlone = errors.New("this sanction needs a transaction of its own")
+var (
+	errAlone     = errors.New("this sanction needs a transaction of its own")
+	errAbandoned = errors.New("the group's transaction did not finish")
+)
 
 // groups lets sanctions that arrive during another's commit share the next
 // one, and with it one turn at the log's lock. Each keeps its own event.
@@ -51,8 +54,10 @@ func (s *Service) sanctionInGroup(ctx context.Context, m *groupMember) (Result, 
 	defer patience.Stop()
 	select {
 	case s.groups.turn <- struct{}{}:
-		s.runGroup(ctx, s.groups.takeWith(m))
-		<-s.groups.turn
+		func() {
+			defer func() { <-s.groups.turn }()
+			s.runGroup(ctx, s.groups.takeWith(m))
+		}()
 	case <-patience.C:
 		s.runGroup(ctx, s.groups.takeWith(m))
 	case <-m.done:
@@ -86,8 +91,17 @@ func (s *Service) runGroup(ctx context.Context, group []*groupMember) {
 	for i, m := range group {
 		refs[i] = m.ref
 	}
-	// The caller who runs the group may go away; the others have not.
-	commit, err := s.store.Write(context.WithoutCancel(ctx), func(tx *store.Tx) error {
+	// The caller who runs the group may go away, or panic; the others still need their answer.
+	commit, err := store.Commit{}, errAbandoned
+	defer func() {
+		for _, m := range group {
+			if m.commit = commit; m.err == nil {
+				m.err = err
+			}
+			close(m.done)
+		}
+	}()
+	commit, err = s.store.Write(context.WithoutCancel(ctx), func(tx *store.Tx) error {
 		tx.Confirm()
 		users, live, err := tx.LockFreeStatuses(refs)
 		if err != nil {
@@ -109,10 +123,4 @@ func (s *Service) runGroup(ctx context.Context, group []*groupMember) {
 		}
 		return nil
 	})
-	for _, m := range group {
-		if m.commit = commit; m.err == nil {
-			m.err = err
-		}
-		close(m.done)
-	}
 }
