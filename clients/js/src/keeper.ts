@@ -181,6 +181,9 @@ export class SessionKeeper {
     if (this.#pause && performance.now() < this.#pause.until) throw this.#pause.error;
 
     const [id, background] = [before.session?.id, !this.active];
+    // A locked account needs a token to see its status or leave, but not a new one each time it asks about the lock.
+    const needsToken = (): boolean => this.active || !this.liveToken;
+    const allowExpired = needsToken();
     this.active = false;
     try {
       const tokens = await this.api.post<Tokens>("/auth/refresh", {
@@ -188,8 +191,7 @@ export class SessionKeeper {
         install_id: before.installId,
         attempt_id: before.attemptId,
         background,
-        // A locked account needs a token to see its status or leave, but not a new one each time it asks about the lock.
-        allow_expired: !background || !this.liveToken,
+        allow_expired: allowExpired,
       });
       await this.#edit((saved) => {
         const signedOutSince = saved.session?.id !== id || (!id && saved.goodbyes.length > 0);
@@ -199,6 +201,8 @@ export class SessionKeeper {
       this.active ||= !background;
       if (!(error instanceof RefusalError)) throw error;
       await this.#refreshRefused(id, error);
+      // A request may have joined this refresh while it was on its way.
+      if (error.refusal.code === "SUBSCRIPTION_EXPIRED" && !allowExpired && needsToken()) await this.#refresh(stale);
     }
   }
 

@@ -223,6 +223,33 @@ test("a locked account sees its status after its token's end, and asks about the
   await it.client.call("DELETE", "/me", { password });
 });
 
+test("a locked account's request gets its token, although it joins a refresh that asked for none", async () => {
+  const saas = await startHub("--deployment-mode=saas", "--trial-period=0");
+  onTestFinished(() => saas.close());
+  let release;
+  const refused = new Promise((resolve) => (release = resolve));
+  const watch = async (request) => {
+    const response = await (request.url.endsWith("/refresh") ? it.refresh(request) : fetch(request));
+    if (request.url.endsWith("/me/status")) release();
+    return response;
+  };
+  const it = await signedIn({ url: saas.url, fetch: watch });
+  await it.client.resume();
+  await saas.admin("PUT", `/users/${it.user.id}/permissions`, { mode: "refresh", roles: ["editor"] });
+
+  const asked = [];
+  it.refresh = async (request) => {
+    asked.push((await request.clone().json()).allow_expired);
+    await refused;
+    return fetch(request);
+  };
+  const resumed = it.client.resume();
+  await expect.poll(() => asked).toEqual([false]);
+  expect((await it.client.call("GET", "/me/status")).state).toBe("expired");
+  await resumed;
+  expect(asked).toEqual([false, true]);
+});
+
 test("an origin that is no URL is refused at once", () => {
   for (const origin of ["api.example.com", "localhost:3000"]) {
     expect(() => new SessionClient({ url: hub.url, origins: [origin] })).toThrow(origin);

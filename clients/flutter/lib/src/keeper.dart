@@ -115,6 +115,9 @@ class SessionKeeper {
     if (busy != null && _sinceBusy.elapsedMilliseconds < min<int>(busy.retryAfter.inMilliseconds, maxBackoffMs)) {
       throw busy;
     }
+    // A locked account needs a token to see its status, but not a new one each time it asks about the lock.
+    bool needsToken() => active || old.expiredAt(_now());
+    final allowExpired = needsToken();
     final background = !active;
     active = false;
     try {
@@ -123,8 +126,7 @@ class SessionKeeper {
         'install_id': before.installId,
         'attempt_id': before.attemptId,
         'background': background,
-        // A locked account needs a token to see its status, but not a new one each time it asks about the lock.
-        'allow_expired': !background || old.expiredAt(_now()),
+        'allow_expired': allowExpired,
       });
       final fresh = Held.received(tokens, _now(), background: background);
       fresh.json['capped'] = fresh.lifetime < old.lifetime && (fresh.end - old.end).abs() < 1500;
@@ -142,6 +144,8 @@ class SessionKeeper {
         rethrow;
       }
       await refused(old.id, error);
+      // A request may have joined this refresh while it was on its way.
+      if (error.code == 'SUBSCRIPTION_EXPIRED' && !allowExpired && needsToken()) await _refresh(stale);
     }
   }
 

@@ -53,6 +53,22 @@ final Cases usage = {
     );
   },
 
+  "a locked account's request gets its token, although it joins a refresh that asked for none": (rig) async {
+    final it = await Device.start(rig, flags: ['--deployment-mode=saas', '--trial-period=0']);
+    await it.signIn();
+    await it.client.resume();
+    await it.outdate('editor');
+    final before = it.network.count('refresh');
+    it.network.mode = 'hold_refresh';
+    final resumed = it.client.resume();
+    await eventually(() => it.network.count('refresh'), before + 1);
+    it.skewSeconds = 3600;
+    final status = it.get('/api/v1/me/status');
+    it.network.mode = 'up';
+    await resumed;
+    check([await status, it.network.count('status')], [200, 1]);
+  },
+
   'a server behind a path is reached there': (rig) async {
     final it = await Device.signedIn(rig, socket: true, prefix: '/auth');
     await eventually(() => it.client.state.connected, true);
