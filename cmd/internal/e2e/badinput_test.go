@@ -101,6 +101,7 @@ func TestSlowAndOversizedHeaders(t *testing.T) {
 	}
 }
 
+// Run it with -fuzzminimizetime 0: a live node's coverage varies, so minimising would take all the time.
 func FuzzSocketMessagesAndCursors(f *testing.F) {
 	for _, seed := range []string{`{"type":"ack"}`, `{"type":"ack","event_id":7}`, `{"type":7}`, `null`, "\xff", "0198c0de-0000-7000-8000-000000000000.", "urn:uuid:0198c0de-0000-7000-8000-000000000000"} {
 		f.Add(seed)
