@@ -123,6 +123,11 @@ func (p *player) RoundTrip(r *http.Request) (*http.Response, error) {
 	case response.StatusCode == 101:
 		link := &deafened{ReadWriteCloser: response.Body.(io.ReadWriteCloser), closed: make(chan struct{})}
 		p.links.Store(link, true)
+		// The network may have gone down during the handshake, before this link could be cut.
+		if p.network.Load() == "down" {
+			link.Close()
+			return nil, errors.New("offline")
+		}
 		response.Body = link
 	case strings.HasSuffix(r.URL.Path, "/receipts"):
 		p.receipts.Add(1)

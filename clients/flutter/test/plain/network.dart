@@ -97,6 +97,8 @@ class Network {
     final client = await request.response.detachSocket(writeHeaders: false);
     final server = await Socket.connect(_hub.host, _hub.port);
     _ends.addAll([client, server]);
+    // The network may have gone down while the two ends were being opened.
+    if (_mode == 'down') return _cutSockets();
     server.write('GET $path HTTP/1.1\r\n');
     request.headers.forEach((name, values) => server.write('$name: ${values.join(', ')}\r\n'));
     server.write('\r\n');
