@@ -37,6 +37,16 @@ test("no request is accepted after its ban has returned, while others with the t
   expect([...seen]).toEqual(["accepted banned banned"]);
 });
 
+test("a token with other claims and a known token's signature is refused", async () => {
+  const { mint, outcome } = await followingGuard();
+  const [known, other] = [await mint(), await mint()];
+  expect(await outcome(known)).toBe("accepted");
+  const [header, , signature] = known.access_token.split(".");
+  const forged = [header, other.access_token.split(".")[1], signature].join(".");
+  expect(await outcome({ access_token: forged })).toBe("invalid");
+  expect(await outcome(known)).toBe("accepted");
+});
+
 test("an answer is reused only for the same demand, app version and kind of request", async () => {
   const { mint, outcome, guard } = await followingGuard({ flags: ["--min-app-version=ios=2.0"] });
   const tokens = await mint();

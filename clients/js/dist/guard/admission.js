@@ -1,7 +1,14 @@
 import { RefusalError, statusOf } from "../refusal.js";
+const ADMISSION = Symbol("admission");
 /** A request that was let in. Most handlers never read the signal, so nothing is watched until one does. */
 export class Admission {
     watch;
+    /** All identities share this getter. One for each would make V8 keep every request until a full collection. */
+    static #signalProperty = {
+        get() {
+            return this[ADMISSION].#signal();
+        },
+    };
     identity;
     #controller;
     #stopWatching;
@@ -11,7 +18,8 @@ export class Admission {
         this.watch = watch;
         // The caller is shared between requests. The signal is not enumerable, so an identity still turns into JSON.
         const copy = { ...caller, roles: [...caller.roles] };
-        this.identity = Object.defineProperty(copy, "signal", { get: () => this.#signal() });
+        Object.defineProperty(copy, ADMISSION, { value: this });
+        this.identity = Object.defineProperty(copy, "signal", Admission.#signalProperty);
     }
     get watched() {
         return this.#stopWatching !== undefined;

@@ -1,6 +1,6 @@
 import { SubjectIndex, subjectsOfToken } from "./subjects.js";
 /** It fits the largest token. The caller chooses some of a key, and must not be able to fill the memory. */
-const MAX_KEY_LENGTH = 5000;
+const MAX_QUESTION_LENGTH = 5000;
 /** The nodes' acceptances, by question. When it is full, the oldest goes. Times are on the monotonic clock. */
 export class AnswerCache {
     maxSize;
@@ -9,15 +9,15 @@ export class AnswerCache {
     constructor(maxSize) {
         this.maxSize = maxSize;
     }
-    get(key) {
+    get({ key, token }) {
         const entry = this.#entries.get(key);
-        return entry && performance.now() < entry.until ? entry.access : undefined;
+        return entry?.token === token && performance.now() < entry.until ? entry.access : undefined;
     }
-    set(key, access, until) {
-        if (key.length > MAX_KEY_LENGTH)
+    set({ key, token }, access, until) {
+        if (key.length + token.length > MAX_QUESTION_LENGTH)
             return;
         this.#delete(key);
-        this.#entries.set(key, { access, until });
+        this.#entries.set(key, { token, access, until });
         this.#keysBySubject.add(subjectsOfToken(access.claims), key);
         if (this.#entries.size <= this.maxSize)
             return;

@@ -50,8 +50,8 @@ export class Follower {
             stream.end(unavailable);
         await closing;
     }
-    #admitFromCache({ key }) {
-        const access = this.feed.leased ? this.#cache.get(key) : undefined;
+    #admitFromCache(question) {
+        const access = this.feed.leased ? this.#cache.get(question) : undefined;
         return access && this.#admission(access);
     }
     async #admitByNode(question) {
@@ -82,7 +82,7 @@ export class Follower {
             return Rejection.from(refusal);
         const lifetime = this.#cacheLifetime(access, Math.max(Date.now(), answer.nodeTime));
         if (lifetime > 0)
-            this.#cache.set(question.key, access, askedAt + lifetime);
+            this.#cache.set(question, access, askedAt + lifetime);
         return this.#admission(access);
     }
     #cacheLifetime(access, now) {

@@ -8,7 +8,7 @@ export interface Question {
     demand: ParsedDemand;
     /** They hold no credential but `token`, so the answer is about that token however the node reads cookies. */
     headers: Record<string, string>;
-    /** Equal for questions that get the same answer. */
+    /** Questions get the same answer if both their keys and their tokens are equal. */
     key: string;
 }
 export declare function toQuestion(method: string, getHeader: GetHeader, demand: ParsedDemand): Question;

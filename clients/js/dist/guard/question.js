@@ -1,5 +1,7 @@
 import { decodeUtf8 } from "./utf8.js";
-const BEARER = /^bearer +(.+)/i;
+const BEARER_SCHEME = /^bearer +/i;
+/** The end of a token is its signature, which tells tokens apart. Hashing the whole would take longer than the rest of a check. */
+const TOKEN_TAIL_LENGTH = 22;
 /** Like a node, it strips quotes, and skips a value that is empty or has a character that no cookie may hold. */
 const ACCESS_COOKIE = /^sh_access=("?)([ !#-[\]-~]+)\1$/;
 export function toQuestion(method, getHeader, demand) {
@@ -15,12 +17,13 @@ export function toQuestion(method, getHeader, demand) {
     };
     add("x-app-platform");
     add("x-app-version");
-    const bearer = BEARER.exec(getHeader("authorization") ?? "")?.[1];
+    const bearer = bearerToken(getHeader("authorization") ?? "");
     const token = bearer ?? accessCookie(getHeader("cookie") ?? "");
     if (bearer)
-        add("authorization", `Bearer ${token}`);
+        headers.authorization = `Bearer ${token}`;
     else if (token)
-        add("cookie", `sh_access=${token}`);
+        headers.cookie = `sh_access=${token}`;
+    key += `\n${bearer ? "bearer" : "cookie"}:${token.slice(-TOKEN_TAIL_LENGTH)}`;
     if (!bearer && write) {
         // The node refuses a cookie on another site's write.
         add("origin");
@@ -28,6 +31,10 @@ export function toQuestion(method, getHeader, demand) {
         add("x-forwarded-host", getHeader("host") ?? "");
     }
     return { token, write, demand, headers, key };
+}
+function bearerToken(authorization) {
+    const scheme = BEARER_SCHEME.exec(authorization)?.[0];
+    return (scheme && authorization.slice(scheme.length)) || undefined;
 }
 /** After COOKIE_DOMAIN has changed, a browser sends two cookies of this name, and the newer one comes last. */
 function accessCookie(cookieHeader) {

@@ -5,8 +5,17 @@ import type { Caller, Identity } from "./types.js";
 /** Starts to watch a request's access, and returns the function that stops it. */
 export type Watch = (end: (refusal: Refusal) => void) => () => void;
 
+const ADMISSION = Symbol("admission");
+
 /** A request that was let in. Most handlers never read the signal, so nothing is watched until one does. */
 export class Admission {
+  /** All identities share this getter. One for each would make V8 keep every request until a full collection. */
+  static readonly #signalProperty = {
+    get(this: { [ADMISSION]: Admission }): AbortSignal {
+      return this[ADMISSION].#signal();
+    },
+  };
+
   readonly identity: Identity;
   #controller: AbortController | undefined;
   #stopWatching: (() => void) | undefined;
@@ -19,7 +28,8 @@ export class Admission {
   ) {
     // The caller is shared between requests. The signal is not enumerable, so an identity still turns into JSON.
     const copy = { ...caller, roles: [...caller.roles] };
-    this.identity = Object.defineProperty(copy, "signal", { get: () => this.#signal() }) as Identity;
+    Object.defineProperty(copy, ADMISSION, { value: this });
+    this.identity = Object.defineProperty(copy, "signal", Admission.#signalProperty) as Identity;
   }
 
   get watched(): boolean {

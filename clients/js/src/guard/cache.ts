@@ -1,25 +1,26 @@
 import type { Access } from "./access.js";
+import type { Question } from "./question.js";
 import { SubjectIndex, subjectsOfToken } from "./subjects.js";
 
 /** It fits the largest token. The caller chooses some of a key, and must not be able to fill the memory. */
-const MAX_KEY_LENGTH = 5000;
+const MAX_QUESTION_LENGTH = 5000;
 
 /** The nodes' acceptances, by question. When it is full, the oldest goes. Times are on the monotonic clock. */
 export class AnswerCache {
-  readonly #entries = new Map<string, { access: Access; until: number }>();
+  readonly #entries = new Map<string, { token: string; access: Access; until: number }>();
   readonly #keysBySubject = new SubjectIndex<string>();
 
   constructor(private readonly maxSize: number) {}
 
-  get(key: string): Access | undefined {
+  get({ key, token }: Question): Access | undefined {
     const entry = this.#entries.get(key);
-    return entry && performance.now() < entry.until ? entry.access : undefined;
+    return entry?.token === token && performance.now() < entry.until ? entry.access : undefined;
   }
 
-  set(key: string, access: Access, until: number): void {
-    if (key.length > MAX_KEY_LENGTH) return;
+  set({ key, token }: Question, access: Access, until: number): void {
+    if (key.length + token.length > MAX_QUESTION_LENGTH) return;
     this.#delete(key);
-    this.#entries.set(key, { access, until });
+    this.#entries.set(key, { token, access, until });
     this.#keysBySubject.add(subjectsOfToken(access.claims), key);
     if (this.#entries.size <= this.maxSize) return;
     const [oldest = key] = this.#entries.keys();

@@ -68,8 +68,8 @@ export class Follower {
     await closing;
   }
 
-  #admitFromCache({ key }: Question): Admission | undefined {
-    const access = this.feed.leased ? this.#cache.get(key) : undefined;
+  #admitFromCache(question: Question): Admission | undefined {
+    const access = this.feed.leased ? this.#cache.get(question) : undefined;
     return access && this.#admission(access);
   }
 
@@ -100,7 +100,7 @@ export class Follower {
     if (refusal) return Rejection.from(refusal);
 
     const lifetime = this.#cacheLifetime(access, Math.max(Date.now(), answer.nodeTime));
-    if (lifetime > 0) this.#cache.set(question.key, access, askedAt + lifetime);
+    if (lifetime > 0) this.#cache.set(question, access, askedAt + lifetime);
     return this.#admission(access);
   }
 

@@ -3,7 +3,9 @@ import type { Claims } from "./protocol.js";
 import type { GetHeader } from "./types.js";
 import { decodeUtf8 } from "./utf8.js";
 
-const BEARER = /^bearer +(.+)/i;
+const BEARER_SCHEME = /^bearer +/i;
+/** The end of a token is its signature, which tells tokens apart. Hashing the whole would take longer than the rest of a check. */
+const TOKEN_TAIL_LENGTH = 22;
 /** Like a node, it strips quotes, and skips a value that is empty or has a character that no cookie may hold. */
 const ACCESS_COOKIE = /^sh_access=("?)([ !#-[\]-~]+)\1$/;
 
@@ -14,7 +16,7 @@ export interface Question {
   demand: ParsedDemand;
   /** They hold no credential but `token`, so the answer is about that token however the node reads cookies. */
   headers: Record<string, string>;
-  /** Equal for questions that get the same answer. */
+  /** Questions get the same answer if both their keys and their tokens are equal. */
   key: string;
 }
 
@@ -31,10 +33,11 @@ export function toQuestion(method: string, getHeader: GetHeader, demand: ParsedD
   add("x-app-platform");
   add("x-app-version");
 
-  const bearer = BEARER.exec(getHeader("authorization") ?? "")?.[1];
+  const bearer = bearerToken(getHeader("authorization") ?? "");
   const token = bearer ?? accessCookie(getHeader("cookie") ?? "");
-  if (bearer) add("authorization", `Bearer ${token}`);
-  else if (token) add("cookie", `sh_access=${token}`);
+  if (bearer) headers.authorization = `Bearer ${token}`;
+  else if (token) headers.cookie = `sh_access=${token}`;
+  key += `\n${bearer ? "bearer" : "cookie"}:${token.slice(-TOKEN_TAIL_LENGTH)}`;
   if (!bearer && write) {
     // The node refuses a cookie on another site's write.
     add("origin");
@@ -42,6 +45,11 @@ export function toQuestion(method: string, getHeader: GetHeader, demand: ParsedD
     add("x-forwarded-host", getHeader("host") ?? "");
   }
   return { token, write, demand, headers, key };
+}
+
+function bearerToken(authorization: string): string | undefined {
+  const scheme = BEARER_SCHEME.exec(authorization)?.[0];
+  return (scheme && authorization.slice(scheme.length)) || undefined;
 }
 
 /** After COOKIE_DOMAIN has changed, a browser sends two cookies of this name, and the newer one comes last. */
