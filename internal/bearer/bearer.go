@@ -10,9 +10,17 @@ import (
 // AccessCookie holds an app's access token in cookie mode.
 const AccessCookie = "sh_access"
 
+// Header is r.Header.Get for a name that is canonical already. Checking the name costs more than the look-up.
+func Header(r *http.Request, canonicalName string) string {
+	if values := r.Header[canonicalName]; len(values) > 0 {
+		return values[0]
+	}
+	return ""
+}
+
 // Token returns the token in the Authorization header, or "".
 func Token(r *http.Request) string {
-	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	scheme, token, _ := strings.Cut(Header(r, "Authorization"), " ")
 	if !strings.EqualFold(scheme, "Bearer") {
 		return ""
 	}

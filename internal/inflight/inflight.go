@@ -27,8 +27,11 @@ type Canceller interface {
 type Request struct {
 	Demand    gate.Demand
 	Canceller Canceller
-	// claims is guarded by the Tracker's lock.
+	// The Tracker's lock guards the rest.
 	claims *gate.Claims
+	// place is the request's index in Tracker.recent, until isIndexed.
+	place     int
+	isIndexed bool
 }
 
 // Tracker is safe for concurrent use.
@@ -39,7 +42,10 @@ type Tracker struct {
 
 	version atomic.Int64
 	mu      sync.Mutex
-	// bySubject lists each request under its user's id and under its session's id.
+	// recent holds the requests that began after the last event or recheck. Most end before
+	// the next, and so never pay for a place in bySubject.
+	recent []*Request
+	// bySubject lists each older request under its user's id and under its session's id.
 	bySubject map[string][]*Request
 }
 
@@ -55,20 +61,26 @@ func (t *Tracker) Version() int64 { return t.version.Load() }
 func (t *Tracker) Add(r *Request, claims *gate.Claims, versionBeforeCheck int64) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	r.claims = claims
-	for _, subject := range r.subjects() {
-		t.bySubject[subject] = append(t.bySubject[subject], r)
-	}
+	r.claims, r.place, r.isIndexed = claims, len(t.recent), false
+	t.recent = append(t.recent, r)
 	if t.version.Load() != versionBeforeCheck {
 		// An event came after the check began, and did not find the request.
 		t.recheck(r)
 	}
 }
 
-// Remove stops tracking a request. Once it has returned, the request is not cancelled.
+// Remove stops tracking a request, and is called once for each Add. Once it has returned, the request is not cancelled.
 func (t *Tracker) Remove(r *Request) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	if !r.isIndexed {
+		last := len(t.recent) - 1
+		moved := t.recent[last]
+		t.recent[r.place], moved.place = moved, r.place
+		t.recent[last] = nil
+		t.recent = t.recent[:last]
+		return
+	}
 	for _, subject := range r.subjects() {
 		if list := t.bySubject[subject]; len(list) == 1 {
 			delete(t.bySubject, subject)
@@ -76,6 +88,18 @@ func (t *Tracker) Remove(r *Request) {
 			t.bySubject[subject] = slices.DeleteFunc(list, func(other *Request) bool { return other == r })
 		}
 	}
+}
+
+// indexRecent moves the recent requests to bySubject. The caller holds the lock.
+func (t *Tracker) indexRecent() {
+	for _, r := range t.recent {
+		r.isIndexed = true
+		for _, subject := range r.subjects() {
+			t.bySubject[subject] = append(t.bySubject[subject], r)
+		}
+	}
+	clear(t.recent)
+	t.recent = t.recent[:0]
 }
 
 func (r *Request) subjects() [2]string { return [2]string{r.claims.UserID, r.claims.SessionID} }
@@ -123,6 +147,7 @@ func (t *Tracker) CancelExpired() {
 func (t *Tracker) forEach(visit func(*Request)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	t.indexRecent()
 	for subject, list := range t.bySubject {
 		for _, r := range list {
 			if subject == r.claims.SessionID {
@@ -135,6 +160,7 @@ func (t *Tracker) forEach(visit func(*Request)) {
 func (t *Tracker) recheckSubject(subject string) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	t.indexRecent()
 	for _, r := range t.bySubject[subject] {
 		t.recheck(r)
 	}

@@ -97,3 +97,15 @@ func TestTimeEndsAGracePeriodButNotAStreamWhoseTokenExpires(t *testing.T) {
 	f.CancelExpired()
 	expectCauses(t, "expired -", outlivesToken, recent)
 }
+
+func TestRequestsMayFinishInAnyOrderBeforeAndAfterAnEvent(t *testing.T) {
+	f := newFixture()
+	early, earlyFinished := f.open("ada", "phone"), f.open("ada", "phone")
+	f.apply(ban("bob"))
+	first, second, third, fourth := f.open("ada", "phone"), f.open("ada", "phone"), f.open("ada", "phone"), f.open("ada", "phone")
+	for _, finished := range []*stream{first, earlyFinished, fourth} {
+		f.Remove(&finished.Request)
+	}
+	f.apply(ban("ada"))
+	expectCauses(t, "banned - - banned banned -", early, earlyFinished, first, second, third, fourth)
+}

@@ -75,7 +75,7 @@ func New(config Config) *Proxy {
 func (p *Proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	isPublic, demand := p.config.Rules.Match(web.RawPath(r))
 	demand.Write = bearer.IsWrite(r.Method)
-	demand.Platform, demand.AppVersion = r.Header.Get("X-App-Platform"), r.Header.Get("X-App-Version")
+	demand.Platform, demand.AppVersion = bearer.Header(r, "X-App-Platform"), bearer.Header(r, "X-App-Version")
 
 	x := newExchange(w, r, demand)
 	defer x.finish()

@@ -3,16 +3,22 @@ package guard
 import (
 	"context"
 	"sync"
+
+	"github.com/sessionhub/sessionhub/internal/gate"
 )
 
 type identityKey struct{}
 
 // From returns the identity of a request that the guard let through.
 func From(ctx context.Context) Identity {
-	if identity, ok := ctx.Value(identityKey{}).(*Identity); ok {
-		return *identity
+	c, ok := ctx.Value(identityKey{}).(*requestContext)
+	if !ok {
+		return Identity{}
 	}
-	return Identity{}
+	return Identity{
+		UserID: c.claims.UserID, ExternalID: c.claims.ExternalID, SessionID: c.claims.SessionID,
+		Roles: c.claims.Roles, Permissions: c.claims.Permissions, Plan: c.plan,
+	}
 }
 
 // requestContext carries an identity, and can be cancelled. Deriving a
@@ -20,7 +26,8 @@ func From(ctx context.Context) Identity {
 // until a handler uses the context.
 type requestContext struct {
 	context.Context
-	identity Identity
+	claims *gate.Claims
+	plan   string
 
 	mu      sync.Mutex
 	derived context.Context
@@ -62,7 +69,7 @@ func (c *requestContext) Err() error { return c.derive().Err() }
 
 func (c *requestContext) Value(key any) any {
 	if key == (identityKey{}) {
-		return &c.identity
+		return c
 	}
 	return c.derive().Value(key)
 }

@@ -30,14 +30,15 @@ func (g *Guard) Require(demand Demand) func(http.Handler) http.Handler {
 			active := &activeRequest{}
 			active.tracked = inflight.Request{Canceller: active, Demand: gate.Demand{
 				Roles: demand.Roles, Permissions: demand.Permissions, Plan: demand.Plan, AllowExpired: demand.AllowExpired,
-				Write: bearer.IsWrite(r.Method), Platform: r.Header.Get("X-App-Platform"), AppVersion: r.Header.Get("X-App-Version"),
+				Write: bearer.IsWrite(r.Method), Platform: bearer.Header(r, "X-App-Platform"), AppVersion: bearer.Header(r, "X-App-Version"),
 			}}
 			if refused := g.authorize(r, active); refused != nil {
 				writeRefusal(w, refused)
 				return
 			}
 			defer g.finish(active)
-			next.ServeHTTP(w, r.WithContext(&active.ctx))
+			active.request = *r.WithContext(&active.ctx)
+			next.ServeHTTP(w, &active.request)
 		})
 	}
 }
@@ -54,11 +55,7 @@ func (g *Guard) authorize(r *http.Request, active *activeRequest) *refusal.Refus
 		return refused
 	}
 
-	active.ctx.Context = r.Context()
-	active.ctx.identity = Identity{
-		UserID: access.UserID, ExternalID: access.ExternalID, SessionID: access.SessionID,
-		Roles: access.Roles, Permissions: access.Permissions, Plan: access.Standing.Plan,
-	}
+	active.ctx.Context, active.ctx.claims, active.ctx.plan = r.Context(), access.Claims, access.Standing.Plan
 	g.requests.Add(&active.tracked, access.Claims, versionBefore)
 	return nil
 }
@@ -85,7 +82,8 @@ func (g *Guard) tokenOf(r *http.Request) (string, *refusal.Refusal) {
 // checkToken uses the local gate while the guard has a lease, and a node otherwise.
 func (g *Guard) checkToken(r *http.Request, token string, demand *gate.Demand) (gate.Access, *refusal.Refusal) {
 	// The lease is read first, so that the gate is at least as new as the lease.
-	hasLease := g.uptime() < time.Duration(g.leaseEnd.Load())
+	now := time.Now()
+	hasLease := now.Sub(g.started) < time.Duration(g.leaseEnd.Load())
 	localGate := g.gate.Load()
 	if localGate == nil {
 		return gate.Access{}, refusal.Busy()
@@ -95,7 +93,7 @@ func (g *Guard) checkToken(r *http.Request, token string, demand *gate.Demand) (
 		return gate.Access{}, refusal.Invalid("plan", "must be one of %s", strings.Join(plans.Plans, ", "))
 	}
 	if hasLease {
-		return localGate.Check(token, instant.Now(), demand)
+		return localGate.Check(token, instant.Of(now), demand)
 	}
 	access, refused := g.verifyRemotely(r, token, demand)
 	switch {

@@ -2,6 +2,7 @@ package guard
 
 import (
 	"context"
+	"net/http"
 	"time"
 
 	"github.com/sessionhub/sessionhub/internal/inflight"
@@ -9,8 +10,9 @@ import (
 	"github.com/sessionhub/sessionhub/internal/refusal"
 )
 
-// activeRequest is one that a handler is still serving.
+// activeRequest is one that a handler is still serving. It is the guard's only allocation for a request.
 type activeRequest struct {
+	request http.Request
 	ctx     requestContext
 	tracked inflight.Request
 }
