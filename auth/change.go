@@ -90,11 +90,13 @@ func (c *change) lockLiveSession(sessionID string) (*store.Session, *store.User,
 	return session, user, nil
 }
 
-func (c *change) countLiveSessions(userIDs []string) (int, error) {
-	if c.liveSessions != nil {
-		return *c.liveSessions, nil
+// endSessionsOfUsers ends every session of some locked users, and returns how many were live.
+func (c *change) endSessionsOfUsers(userIDs []string, ending store.Ending) (int, error) {
+	if c.liveSessions == nil {
+		return c.Sessions().EndOfUsers(userIDs, ending)
 	}
-	return c.Sessions().CountLive(userIDs)
+	c.Sessions().QueueEndOfUsers(userIDs, ending)
+	return *c.liveSessions, nil
 }
 
 func (c *change) readSigning() (*store.Signing, error) {

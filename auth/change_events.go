@@ -53,11 +53,10 @@ func (e *eventDraft) endSessions(sessionIDs []string, why *refusal.Refusal) {
 
 // revokeUsers ends every session of some users, and refuses every token that they hold.
 func (e *eventDraft) revokeUsers(userIDs []string, why *refusal.Refusal) error {
-	live, err := e.change.countLiveSessions(userIDs)
+	live, err := e.change.endSessionsOfUsers(userIDs, e.sessionEnding(why))
 	if err != nil {
 		return err
 	}
-	e.change.Sessions().QueueEndOfUsers(userIDs, e.sessionEnding(why))
 	e.change.endProviderLoginsOfUsers(userIDs, why)
 	e.entry.SessionsEnded += int64(live)
 	e.setCause(why)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/http"
 	"net/url"
+	"runtime"
 	"slices"
 	"strings"
 	"time"
@@ -24,6 +25,7 @@ const (
 // Accept upgrades a device's request, and returns after the first message, while the socket lives on.
 // A token from the upgrade's header stands in for the first auth message.
 func (h *Hub) Accept(w http.ResponseWriter, r *http.Request, address, token string) error {
+	growStack()
 	if !h.allowsOrigin(r) {
 		return refusal.New(refusal.Forbidden, "This origin may not open a socket. It is not in ALLOWED_ORIGINS.")
 	}
@@ -97,4 +99,13 @@ func (h *Hub) admit(address string) (overLimit bool, err error) {
 	h.addUnauthenticated(address, 1)
 	h.running.Add(1)
 	return h.unauthenticated > maxUnauthenticated || h.unauthenticatedByAddress[address] > maxUnauthenticatedByAddress, nil
+}
+
+// growStack makes the goroutine's stack as large as a handshake needs, in one step. Each growth copies
+// the stack and adjusts every frame, so several, deep in the libraries, would cost far more.
+//
+//go:noinline
+func growStack() {
+	var frame [8 << 10]byte
+	runtime.KeepAlive(&frame)
 }

@@ -73,6 +73,9 @@ func (s *socket) removeCloseBarrier(barrier <-chan struct{}) {
 	if s.closing != nil && s.closing.barrier == barrier {
 		s.closing.barrier = nil
 		s.closeIfDue()
+		if s.closing.wakeAfterBarrier {
+			s.wake()
+		}
 	}
 }
 

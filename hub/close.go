@@ -24,8 +24,11 @@ type closeState struct {
 	eventAt            instant.Time
 
 	// barrier delays the handshake until every socket of a broadcast has its logout.
-	barrier                                <-chan struct{}
-	flushed, awaitingAck, handshakeStarted bool
+	barrier <-chan struct{}
+	// wakeAfterBarrier is set if input has reached the parked socket meanwhile.
+	wakeAfterBarrier bool
+
+	flushed, reportedAsSent, awaitingAck, handshakeStarted bool
 }
 
 // close closes the socket after what is queued. The caller holds the lock.
@@ -53,7 +56,6 @@ func (s *socket) onFlushed(closing *closeState) {
 	if closing.eventAt != 0 {
 		config.Metrics.CommitToSocket.Observe(max(0, config.Clock().Sub(closing.eventAt).Seconds()))
 	}
-	s.reportDelivery(closing, false)
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -72,6 +74,11 @@ func (s *socket) closeIfDue() {
 	closing := s.closing
 	if !closing.flushed || closing.barrier != nil || closing.handshakeStarted {
 		return
+	}
+	if !closing.reportedAsSent {
+		// Not before the barrier: storing a broadcast's records would slow the logouts that are still to be written.
+		closing.reportedAsSent = true
+		s.reportDelivery(closing, false)
 	}
 	if closing.awaitingAck {
 		s.timer.Reset(ackWait)

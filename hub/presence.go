@@ -39,12 +39,14 @@ func (h *Hub) KeepPresence(ctx context.Context, db *store.Store, memberID string
 }
 
 func (h *Hub) writePresence(ctx context.Context, db *store.Store, memberID string) (more bool) {
-	var changed, online []string
+	var changed, online, offline []string
 	h.mu.Lock()
 	for id := range h.presenceChanged {
 		changed = append(changed, id)
 		if len(h.bySession[id]) > 0 {
 			online = append(online, id)
+		} else {
+			offline = append(offline, id)
 		}
 		delete(h.presenceChanged, id)
 		if len(changed) == presenceBatch {
@@ -61,7 +63,7 @@ func (h *Hub) writePresence(ctx context.Context, db *store.Store, memberID strin
 	}
 
 	err := db.Transact(ctx, func(tx *store.Tx) error {
-		tx.Members().QueueSetPresence(memberID, changed, online)
+		tx.Members().QueueSetPresence(memberID, offline, online)
 		return nil
 	})
 	if err != nil {

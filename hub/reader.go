@@ -12,7 +12,7 @@ import (
 // startReading runs on the upgrade's handler. It returns soon, so that the handler's deep stack and the request are freed.
 func (s *socket) startReading(awaitsAuth bool) {
 	// The auth message is on its way, and this goroutine's stack has room for the signature.
-	if awaitsAuth && !s.readMessage(s.receive) {
+	if awaitsAuth && !s.readMessage(s.receiveAndAnswer) {
 		return
 	}
 	switch {
@@ -74,7 +74,17 @@ func (s *socket) park() bool {
 func (s *socket) Wake() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.parked {
+	s.wake()
+}
+
+// wake is Wake for a caller who holds the lock.
+func (s *socket) wake() {
+	switch {
+	case !s.parked:
+	case s.closing != nil && s.closing.barrier != nil:
+		// A reader would only wait at the barrier, and a broadcast would need a stack for each of its sockets.
+		s.closing.wakeAfterBarrier = true
+	default:
 		s.parked = false
 		s.hub.workers.run(s.readUntilParked)
 	}

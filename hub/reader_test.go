@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"runtime"
+	"slices"
 	"testing"
 	"time"
 
@@ -37,7 +38,10 @@ func textFrame(text string) []byte {
 func connectRaw(t *testing.T, following ...[]byte) (*testHub, rawDevice) {
 	t.Parallel()
 	h := &testHub{t: t, Signer: gatetest.NewSigner()}
-	h.Hub = New(Config{Gate: gate.New(gatetest.Policy()), Cluster: h, Clock: instant.Now, Metrics: metrics.New(), Heartbeat: testHeartbeat, MaxPerUser: 2})
+	h.Hub = New(Config{
+		Gate: gate.New(gatetest.Policy()), Cluster: h, Clock: instant.Now, Metrics: metrics.New(),
+		Heartbeat: testHeartbeat, MaxPerUser: 2, OnLogoutDelivery: h.recordDelivery,
+	})
 	h.config.Gate.Load(&event.Snapshot{Keys: h.Keys})
 	server := httptest.NewServer(h)
 	t.Cleanup(server.Close)
@@ -142,4 +146,34 @@ func TestAParkedSocketIsLoggedOutAndReleased(t *testing.T) {
 			h.awaitNoSocket()
 		})
 	}
+}
+
+func TestAnAckDuringABroadcastIsReadAfterIt(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("only Linux parks sockets")
+	}
+	h, d := connectRaw(t)
+	h.awaitParked(true)
+	s, e, barrier := h.allSockets()[0], gatetest.Event(1, gatetest.Ban("ada")), make(chan struct{})
+	h.config.Gate.Apply(e)
+	s.handleEvent(e, &e.Effects[0], barrier)
+	d.gets(`"logout"`)
+	d.write(textFrame(`{"type":"ack","event_id":"event-1"}`))
+	h.await("the ack has arrived, and has started no reader", func() bool {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		return s.closing.wakeAfterBarrier && s.parked
+	})
+
+	s.removeCloseBarrier(barrier)
+	close(barrier)
+	d.gets("ACCOUNT_DISABLED")
+	// The device has not answered the close frame, so only its ack can have caused this.
+	h.mu.Lock()
+	if !slices.Contains(h.deliveries, "event-1 ada-session true\n") {
+		t.Errorf("deliveries: %q", h.deliveries)
+	}
+	h.mu.Unlock()
+	d.conn.Close()
+	h.awaitNoSocket()
 }

@@ -104,6 +104,19 @@ func (s *socket) receive(frame []byte) {
 	}
 }
 
+// receiveAndAnswer is receive, but writes the answer itself, which spares a new socket a turn on a worker.
+// Other frames wait meanwhile, so it suits only a socket that has no session yet.
+func (s *socket) receiveAndAnswer(frame []byte) {
+	s.mu.Lock()
+	hasWriter := s.writing
+	s.writing = true
+	s.mu.Unlock()
+	s.receive(frame)
+	if !hasWriter {
+		s.writeLoop()
+	}
+}
+
 // send queues a frame, and never waits. The caller holds the lock.
 func (s *socket) send(frame []byte) {
 	switch {

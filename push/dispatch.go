@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/sessionhub/sessionhub/internal/event"
 	"github.com/sessionhub/sessionhub/internal/gate"
@@ -19,11 +20,16 @@ const (
 	maxEventBatch   = 100
 )
 
+// socketsHeadStart is how long the dispatcher stands back when it finds that many sessions have ended.
+// Nodes are writing those logouts to sockets, and no push is due before AckTimeout.
+const socketsHeadStart = AckTimeout / 4
+
 // dispatch works through the log up to the head that it first sees. Later events wait
 // for the next turn, where they share a batch. The cursor passes an event only when every
 // session that the event ended has its delivery record, which may take many transactions.
 func (d *Dispatcher) dispatch(ctx context.Context) error {
 	var goal int64
+	var hasPaused bool
 	for {
 		backlog, err := d.config.Store.Read(ctx).Cursors().LogBacklog()
 		if err != nil {
@@ -34,25 +40,36 @@ func (d *Dispatcher) dispatch(ctx context.Context) error {
 		if backlog.Events <= 0 || backlog.Head-backlog.Events >= goal {
 			return nil
 		}
-		err = d.withCursorLock(ctx, func(tx *store.Tx, cursor int64) error { return d.dispatchBatch(tx, cursor, backlog.Head) })
+		var hasMoreSessions bool
+		err = d.withCursorLock(ctx, func(tx *store.Tx, cursor int64) (err error) {
+			hasMoreSessions, err = d.dispatchBatch(tx, cursor, backlog.Head)
+			return err
+		})
 		d.eventBatchSize.Adjust(err)
 		if err != nil {
 			return err
+		}
+		if hasMoreSessions && !hasPaused {
+			hasPaused = true
+			select {
+			case <-time.After(socketsHeadStart):
+			case <-ctx.Done():
+			}
 		}
 	}
 }
 
 // dispatchBatch queues the pushes and records for the next events after the
 // cursor. It takes the same few round trips however many events it covers.
-func (d *Dispatcher) dispatchBatch(tx *store.Tx, cursor, head int64) error {
+func (d *Dispatcher) dispatchBatch(tx *store.Tx, cursor, head int64) (hasMoreSessions bool, err error) {
 	events, err := tx.Log().EventsAfter(cursor, d.eventBatchSize.Get())
 	if err != nil {
-		return err
+		return false, err
 	}
 	if len(events) == 0 {
 		// Another node has just dispatched the events, or someone has deleted them.
 		tx.Cursors().QueueMove(store.LogCursor, max(cursor, head))
-		return nil
+		return false, nil
 	}
 	eventsByID := map[string]*event.Event{}
 	var eventIDs []string
@@ -62,27 +79,27 @@ func (d *Dispatcher) dispatchBatch(tx *store.Tx, cursor, head int64) error {
 	}
 	endedIDs, err := tx.Sessions().IDsAwaitingDispatch(eventIDs, maxSessionBatch)
 	if err != nil {
-		return err
+		return false, err
 	}
 
 	records := recordBatch{}
-	isLastBatch := len(endedIDs) < maxSessionBatch
-	if isLastBatch {
+	hasMoreSessions = len(endedIDs) == maxSessionBatch
+	if !hasMoreSessions {
 		if err := d.finishEvents(tx, records, events); err != nil {
-			return err
+			return false, err
 		}
 	}
 	// Taking the sessions locks their users, which delays bans of those users. So it comes last.
 	ended, err := tx.Sessions().TakeForDispatch(endedIDs)
 	if err != nil {
-		return err
+		return false, err
 	}
 	for _, session := range ended {
 		e := eventsByID[session.EndEvent]
 		d.queuePush(tx, records, e, session, refusalForEnded(e, session))
 	}
 	records.queueWrites(tx)
-	return nil
+	return hasMoreSessions, nil
 }
 
 // finishEvents does the work that must happen exactly once for each event, and moves the cursor past the events.

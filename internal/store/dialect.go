@@ -32,6 +32,8 @@ type dialect struct {
 	relationNames string
 	// in tests a column against the list in a numbered parameter.
 	in func(parameter int) string
+	// inLongList is in, but hides the values from the planner, which would estimate each one.
+	inLongList func(parameter int) string
 	// rowsOf selects that list as rows with one column, value.
 	rowsOf func(parameter int) string
 	// list turns values into the argument for in or rowsOf.
@@ -63,9 +65,10 @@ var postgresDialect = &dialect{
 	readOnly: "current_setting('transaction_read_only') = 'on'",
 	relationNames: "SELECT relname FROM pg_class JOIN pg_namespace ON pg_namespace.oid = relnamespace " +
 		"WHERE nspname = current_schema()",
-	in:     func(n int) string { return " = ANY(CAST($" + strconv.Itoa(n) + " AS TEXT[]))" },
-	rowsOf: func(n int) string { return "unnest(CAST($" + strconv.Itoa(n) + " AS TEXT[])) AS value" },
-	list:   func(values []string) any { return values },
+	in:         func(n int) string { return " = ANY(CAST($" + strconv.Itoa(n) + " AS TEXT[]))" },
+	inLongList: func(n int) string { return " = ANY(CAST((SELECT CAST($" + strconv.Itoa(n) + " AS TEXT[])) AS TEXT[]))" },
+	rowsOf:     func(n int) string { return "unnest(CAST($" + strconv.Itoa(n) + " AS TEXT[])) AS value" },
+	list:       func(values []string) any { return values },
 	estimateRows: func(table string) string {
 		return "SELECT CAST(reltuples AS BIGINT) FROM pg_class WHERE oid = to_regclass('" + table + "')"
 	},
@@ -82,7 +85,8 @@ var sqliteDialect = &dialect{
 	identity:      "''",
 	readOnly:      "false",
 	relationNames: "SELECT name FROM sqlite_schema",
-	in:            func(n int) string { return " IN (SELECT value FROM json_each($" + strconv.Itoa(n) + "))" },
+	in:            inJSONList,
+	inLongList:    inJSONList,
 	rowsOf:        func(n int) string { return "json_each($" + strconv.Itoa(n) + ")" },
 	list:          func(values []string) any { return encodeJSON(append([]string{}, values...)) },
 	estimateRows: func(table string) string {
@@ -91,13 +95,22 @@ var sqliteDialect = &dialect{
 	estimateLive: "SELECT count(*) FROM sessions WHERE ended_at = 0",
 }
 
+func inJSONList(n int) string { return " IN (SELECT value FROM json_each($" + strconv.Itoa(n) + "))" }
+
 func (d *dialect) millis() string { return "(" + d.micros + " / 1000)" }
 
-// inOrEquals is in and list together. A single value gets a plain comparison,
-// whose plan PostgreSQL keeps; it plans a list anew at each call.
-func (d *dialect) inOrEquals(parameter int, values []string) (test string, arg any) {
-	if len(values) == 1 {
+// longList is the length from which planning for a list's values costs more than it can save.
+const longList = 500
+
+// matching is in and list together, in the form that is quickest for the list's length. A single
+// value gets a plain comparison, whose plan PostgreSQL keeps; it plans a short list anew at each call.
+func (d *dialect) matching(parameter int, values []string) (test string, arg any) {
+	switch {
+	case len(values) == 1:
 		return " = $" + strconv.Itoa(parameter), values[0]
+	case len(values) >= longList:
+		return d.inLongList(parameter), d.list(values)
+	default:
+		return d.in(parameter), d.list(values)
 	}
-	return d.in(parameter), d.list(values)
 }

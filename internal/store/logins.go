@@ -72,7 +72,7 @@ func (tx LoginTx) QueueDelete(sessionID string) {
 
 // QueueEnd queues the end of the logins behind some sessions, and keeps their rows for good.
 func (tx LoginTx) QueueEnd(sessionIDs []string, e Ending) {
-	matches, list := tx.dialect.inOrEquals(4, sessionIDs)
+	matches, list := tx.dialect.matching(4, sessionIDs)
 	tx.queue("UPDATE provider_logins SET ended_at = $1, end_cause = $2, end_reason = $3, keep_until = 0 WHERE session_id"+matches,
 		e.At, e.Cause, e.Reason, list)
 }

@@ -67,7 +67,7 @@ func newPostgres(t *testing.T) testDB { return openPostgres(t, newPostgresURL(t)
 
 func newPostgresURL(t *testing.T) string {
 	throwaway.Need(t, startServer())
-	return throwaway.PostgresURL(server.Address, must(server.NewDatabase(t.Context())))
+	return throwaway.PostgresURL(server.Address, server.NewDatabase(t))
 }
 
 func openPostgres(t *testing.T, url string) testDB {

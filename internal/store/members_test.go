@@ -103,15 +103,15 @@ func TestASessionIsOnlineWhileItsNodeReports(t *testing.T) {
 		all := []string{"laptop", "phone", "tablet"}
 		db.commit(func(tx *Tx) {
 			tx.Members().QueueJoin("silent", "")
-			tx.Members().QueueSetPresence("silent", all, all)
+			tx.Members().QueueSetPresence("silent", nil, all)
 		})
 		db.ageReports()
 		db.commit(func(tx *Tx) {
 			tx.Members().QueueJoin("alive", "")
 			// A report from the future stays fresh however slowly the test runs.
 			tx.queue("UPDATE members SET seen_at = seen_at + $1 WHERE id = 'alive'", hour)
-			tx.Members().QueueSetPresence("alive", all, all[1:])
-			tx.Members().QueueSetPresence("alive", []string{"tablet"}, nil)
+			tx.Members().QueueSetPresence("alive", all[:1], all[1:])
+			tx.Members().QueueSetPresence("alive", []string{"tablet"}, []string{"phone"})
 		})
 		wantList(t, "online", must(db.read().Members().OnlineSessions(all)), "phone")
 

@@ -34,7 +34,7 @@ func TestPostgresTellsADatabaseFromItsCopy(t *testing.T) {
 		defer s.Close()
 		return must(s.Poll(t.Context(), nil)).Database
 	}
-	name := must(server.NewDatabase(t.Context()))
+	name := server.NewDatabase(t)
 	original := identity(name)
 	wantEqual(t, "identity that a second node sees", identity(name), original)
 	noError(t, server.Exec(t.Context(), "postgres", "CREATE DATABASE copy_of_"+name+" TEMPLATE "+name))

@@ -8,11 +8,12 @@ import (
 // PresenceTimeout is how long after its last report a node's sockets still count as open.
 const PresenceTimeout = 4 * time.Second
 
-// QueueSetPresence queues an update of a member's sockets. Of the changed sessions, only those in online still have one.
-func (tx MemberTx) QueueSetPresence(memberID string, changed, online []string) {
+// QueueSetPresence queues an update of a member's sockets: which sessions no longer have one there, and which do.
+func (tx MemberTx) QueueSetPresence(memberID string, offline, online []string) {
 	d := tx.dialect
-	tx.queue("DELETE FROM presence WHERE member_id = $2 AND session_id"+d.in(1), d.list(changed), memberID)
-	tx.queue("INSERT INTO presence (session_id, member_id) SELECT value, $2 FROM "+d.rowsOf(1), d.list(online), memberID)
+	matches, list := d.matching(1, offline)
+	tx.queue("DELETE FROM presence WHERE member_id = $2 AND session_id"+matches, list, memberID)
+	tx.queue("INSERT INTO presence (session_id, member_id) SELECT value, $2 FROM "+d.rowsOf(1)+" WHERE true ON CONFLICT DO NOTHING", d.list(online), memberID)
 }
 
 // onlineSessions is a FROM clause with a row of sessions for each one that holds a socket on a node that is alive.

@@ -31,7 +31,7 @@ var providerAccountTable = newTable("provider_accounts", func(a *ProviderAccount
 
 // Accounts returns those of some provider accounts that are stored, by id.
 func (r LoginReader) Accounts(ids ...string) (map[string]*ProviderAccount, error) {
-	matches, list := r.dialect.inOrEquals(1, ids)
+	matches, list := r.dialect.matching(1, ids)
 	accounts, err := providerAccountTable.all(r.querier, "WHERE id"+matches, list)
 	byID := map[string]*ProviderAccount{}
 	for _, account := range accounts {

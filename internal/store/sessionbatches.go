@@ -10,7 +10,7 @@ type sessionsWithUsers struct {
 
 // queries reads the users first, so that a lock on them covers the sessions that are then read.
 func (s *sessionsWithUsers) queries(d *dialect, sessionIDs []string, lock string) []statement {
-	matches, list := d.inOrEquals(1, sessionIDs)
+	matches, list := d.matching(1, sessionIDs)
 	return []statement{
 		userTable.query(&s.users, "WHERE id IN (SELECT user_id FROM sessions WHERE id"+matches+")"+lock, list),
 		sessionTable.query(&s.sessions, "WHERE id"+matches, list),

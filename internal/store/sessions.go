@@ -183,7 +183,7 @@ const endSessions = "UPDATE sessions SET ended_at = $1, end_cause = $2, end_reas
 
 // QueueEnd queues the end of live sessions whose users are locked.
 func (tx SessionTx) QueueEnd(ids []string, e Ending) {
-	matches, list := tx.dialect.inOrEquals(5, ids)
+	matches, list := tx.dialect.matching(5, ids)
 	tx.queue(endSessions+"id"+matches, e.At, e.Cause, e.Reason, e.EventID, list)
 }
 
@@ -191,15 +191,32 @@ const countLive = "SELECT count(*) FROM sessions WHERE " + isLive
 
 // CountLive counts the live sessions of some users.
 func (tx SessionTx) CountLive(userIDs []string) (live int, err error) {
-	matches, list := tx.dialect.inOrEquals(1, userIDs)
+	matches, list := tx.dialect.matching(1, userIDs)
 	err = tx.run(statement{countLive + " AND user_id" + matches, []any{list}, scanInto(&live)})
 	return live, err
 }
 
 // QueueEndOfUsers queues the end of every live session of locked users.
 func (tx SessionTx) QueueEndOfUsers(userIDs []string, e Ending) {
-	matches, list := tx.dialect.inOrEquals(5, userIDs)
+	matches, list := tx.dialect.matching(5, userIDs)
 	tx.queue(endSessions+"ended_at = 0 AND user_id"+matches, e.At, e.Cause, e.Reason, e.EventID, list)
+}
+
+// EndOfUsers is QueueEndOfUsers and CountLive in one pass over the sessions.
+func (tx SessionTx) EndOfUsers(userIDs []string, e Ending) (live int, err error) {
+	matches, list := tx.dialect.matching(5, userIDs)
+	var wasLive bool
+	err = tx.run(statement{
+		endSessions + "ended_at = 0 AND user_id" + matches + " RETURNING epoch = " + currentEpoch,
+		[]any{e.At, e.Cause, e.Reason, e.EventID, list}, func(scan scanFunc) error {
+			err := scan(&wasLive)
+			if wasLive {
+				live++
+			}
+			return err
+		},
+	})
+	return live, err
 }
 
 // IDsAwaitingDispatch returns the ids of some of the sessions that events ended, and that TakeForDispatch has not taken yet.

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"fmt"
 	"testing"
 
 	"github.com/sessionhub/sessionhub/internal/instant"
@@ -123,4 +124,28 @@ func TestTheEarliestDeadlineEndsASession(t *testing.T) {
 			t.Errorf("%s: got %d and %s, want %d and %s", test.name, end, cause, test.want, test.cause)
 		}
 	}
+}
+
+func TestEndOfUsersCountsOnlyLiveSessionsForAListOfAnyLength(t *testing.T) {
+	onBothDatabases(t, func(t *testing.T, db testDB) {
+		for _, length := range []int{1, 2, longList} {
+			userIDs := make([]string, length)
+			for i := range userIDs {
+				userIDs[i] = fmt.Sprint(length, "-", i)
+			}
+			user := userIDs[length-1]
+			db.addSessions(newSession(user+" of an old epoch", user))
+			db.endEpoch(Ending{At: now, Cause: "everyone"})
+			db.addSessions(newSession(user+" phone", user), newSession(user+" laptop", user), newSession(user+" other", "other"))
+			var counts []int
+			for range 2 {
+				db.commit(func(tx *Tx) {
+					counts = append(counts, must(tx.Sessions().EndOfUsers(userIDs, Ending{At: now, Cause: "banned"})))
+				})
+			}
+			wantEqual(t, "counts of the first call and the second", counts, []int{2, 0})
+			wantEqual(t, "the cause", must(db.read().Sessions().Get(user+" phone")).EndCause, "banned")
+			wantList(t, "another user's", idsOf(db.read().Sessions().ListLive("other")), user+" other")
+		}
+	})
 }

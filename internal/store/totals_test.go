@@ -15,7 +15,7 @@ func TestTotalsCountWhatListsList(t *testing.T) {
 		db.addSessions(newSession("phone", "ada"), newSession("laptop", "ada"), newSession("tablet", "cy"))
 		db.commit(func(tx *Tx) {
 			tx.Members().QueueJoin("node", "node")
-			tx.Members().QueueSetPresence("node", []string{"phone", "laptop"}, []string{"phone", "laptop"})
+			tx.Members().QueueSetPresence("node", nil, []string{"phone", "laptop"})
 			tx.queue("UPDATE members SET seen_at = seen_at + $1", hour)
 		})
 		for query, want := range map[UserQuery]int{

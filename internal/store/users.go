@@ -136,7 +136,8 @@ func (tx UserTx) lockMany(columns table[User], refs []string) ([]*User, error) {
 		}
 		ids = append(ids, named...)
 	}
-	return columns.all(tx.querier, "WHERE id"+d.in(1)+" ORDER BY id"+d.lock, d.list(ids))
+	matches, list := d.matching(1, ids)
+	return columns.all(tx.querier, "WHERE id"+matches+" ORDER BY id"+d.lock, list)
 }
 
 // TryLockStatuses is LockStatuses without waiting, and counts each user's live sessions. The results
@@ -167,14 +168,14 @@ func (tx UserTx) QueueLockAll() {
 
 // QueueSetStatus queues a new status for locked users, and raises their token version.
 func (tx UserTx) QueueSetStatus(ids []string, status, reason string, until instant.Time) {
-	matches, list := tx.dialect.inOrEquals(1, ids)
+	matches, list := tx.dialect.matching(1, ids)
 	tx.queue(`UPDATE users SET status = $2, status_reason = $3, status_until = $4, token_version = token_version + 1
 		WHERE id`+matches, list, status, reason, until)
 }
 
 // QueueRaiseTokenVersion queues the next token version for locked users.
 func (tx UserTx) QueueRaiseTokenVersion(ids []string) {
-	matches, list := tx.dialect.inOrEquals(1, ids)
+	matches, list := tx.dialect.matching(1, ids)
 	tx.queue("UPDATE users SET token_version = token_version + 1 WHERE id"+matches, list)
 }
 

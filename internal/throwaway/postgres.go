@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"sync/atomic"
 	"syscall"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 )
@@ -104,7 +105,7 @@ func (p *Postgres) Crash() { p.process.Stop(syscall.SIGQUIT) }
 
 // Close stops the server, and removes its data.
 func (p *Postgres) Close() {
-	p.Stop()
+	p.Crash()
 	_ = os.RemoveAll(p.dir)
 }
 
@@ -119,10 +120,19 @@ func (p *Postgres) Exec(ctx context.Context, database, sql string) error {
 	return err
 }
 
-// NewDatabase creates an empty database, and returns its name.
-func (p *Postgres) NewDatabase(ctx context.Context) (string, error) {
+// NewDatabase creates an empty database, and returns its name. The database is dropped when the
+// test ends, since hundreds of them would fill gigabytes, and keep autovacuum busy.
+func (p *Postgres) NewDatabase(t T) string {
+	t.Helper()
 	name := "db" + strconv.FormatInt(databases.Add(1), 10)
-	return name, p.Exec(ctx, "postgres", "CREATE DATABASE "+name)
+	Need(t, p.Exec(t.Context(), "postgres", "CREATE DATABASE "+name))
+	t.Cleanup(func() {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(t.Context()), 10*time.Second)
+		defer cancel()
+		// The test may have stopped the server.
+		_ = p.Exec(ctx, "postgres", "DROP DATABASE "+name+" WITH (FORCE)")
+	})
+	return name
 }
 
 // PostgresURL names a database of a throwaway server, or of a proxy in front of it.

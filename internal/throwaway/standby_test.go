@@ -14,8 +14,7 @@ func TestFailoverKeepsCommitsAndTheOldPrimaryFollows(t *testing.T) {
 	Need(t, err)
 	t.Cleanup(standby.Close)
 	Need(t, primary.MakeSynchronous())
-	database, err := primary.NewDatabase(t.Context())
-	Need(t, err)
+	database := primary.NewDatabase(t)
 	Need(t, primary.Exec(t.Context(), database, "CREATE TABLE notes (id int)"))
 
 	primary.Crash()

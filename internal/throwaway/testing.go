@@ -1,15 +1,18 @@
 package throwaway
 
 import (
+	"context"
 	"errors"
 	"os"
 )
 
-// T is the part of testing.TB that Need uses.
+// T is the part of testing.TB that this package uses.
 type T interface {
 	Helper()
 	Fatal(args ...any)
 	Skip(args ...any)
+	Context() context.Context
+	Cleanup(func())
 }
 
 // Need fails a test on an error. It skips the test where a server is not

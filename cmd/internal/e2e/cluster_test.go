@@ -90,7 +90,7 @@ func emptyCluster(t *testing.T, linked bool, flags ...string) *cluster {
 	throwaway.Need(t, err)
 	_, err = sharedRedis()
 	throwaway.Need(t, err)
-	c.database, c.linked = must(postgres.NewDatabase(t.Context())), linked
+	c.database, c.linked = postgres.NewDatabase(t), linked
 	c.flags = slices.Insert(c.flags, 0, "--secret="+secret.Token())
 	return c
 }
@@ -146,6 +146,8 @@ func (s *server) start() error {
 func (s *server) restart(flags ...string) {
 	s.t.Helper()
 	s.Stop()
+	// The client may not have noticed yet that its connections are closed, and it sends no POST twice.
+	httpClient.CloseIdleConnections()
 	s.flags = append(s.flags, flags...)
 	throwaway.Need(s.t, s.start())
 }

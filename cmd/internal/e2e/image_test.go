@@ -27,6 +27,14 @@ var absolutePath = regexp.MustCompile(`(^|[ =])/`)
 
 func under(root, text string) string { return absolutePath.ReplaceAllString(text, "${1}"+root+"/") }
 
+// sameDirEachRun is t.TempDir at a fixed path. Go's build cache serves a package only at the path where it was compiled.
+func sameDirEachRun(t *testing.T, path string) string {
+	throwaway.Need(t, os.RemoveAll(path))
+	throwaway.Need(t, os.MkdirAll(path, 0o700))
+	t.Cleanup(func() { os.RemoveAll(path) })
+	return must(filepath.Abs(path))
+}
+
 // buildImage follows the Dockerfile. This machine's Go and certificates stand in for the base image.
 func buildImage(t *testing.T) (built image) {
 	const source = "../../.."
@@ -50,6 +58,7 @@ func buildImage(t *testing.T) (built image) {
 		case "FROM":
 			buildRoot, built.root = built.root, t.TempDir()
 			if version, isGo := strings.CutPrefix(words[0], "golang:"); isGo {
+				built.root = sameDirEachRun(t, source+"/bin/tools/build-stage")
 				shell(source, "grep -q '^go "+version+"' go.mod")
 				shell(built.root, "mkdir -p etc/ssl/certs; touch etc/ssl/certs/ca-certificates.crt")
 			}

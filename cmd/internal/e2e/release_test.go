@@ -12,21 +12,28 @@ import (
 	"github.com/sessionhub/sessionhub/internal/throwaway"
 )
 
-// releasedBinary builds the commit that .ci/released names. The path is empty if this clone lacks that commit.
+// releasedBinary builds the commit that .ci/released names, and keeps the result in bin/tools.
+// The path is empty if this clone lacks that commit.
 var releasedBinary = sync.OnceValues(func() (string, error) {
-	const root = "../../.."
+	root := must(filepath.Abs("../../.."))
 	commit := strings.TrimSpace(string(must(os.ReadFile(root + "/.ci/released"))))
 	if exec.Command("git", "cat-file", "-e", commit).Run() != nil {
 		return "", nil
 	}
+	program := filepath.Join(root, "bin", "tools", "sessionhub-"+commit)
+	if _, err := os.Stat(program); err == nil {
+		return program, nil
+	}
 	dir := must(os.MkdirTemp("", "sessionhub-release-"))
-	atExit(func() { os.RemoveAll(dir) })
-	cmd := exec.Command("sh", "-ec", `git archive "$1" | tar -x -C "$2"; cd "$2"; CGO_ENABLED=0 go build -o sessionhub ./cmd/sessionhub`, "sh", commit, dir)
+	defer os.RemoveAll(dir)
+	// The last step is a rename, so that an interrupted build leaves no program.
+	const script = `git archive "$1" | tar -x -C "$2"; cd "$2"; CGO_ENABLED=0 go build -ldflags='-s -w' -o "$3.$$" ./cmd/sessionhub; mv "$3.$$" "$3"`
+	cmd := exec.Command("sh", "-ec", script, "sh", commit, dir, program)
 	cmd.Dir = root
 	if output, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("%w: %s", err, output)
 	}
-	return filepath.Join(dir, "sessionhub"), nil
+	return program, nil
 })
 
 func needReleasedBinary(t *testing.T) string {
@@ -116,7 +123,7 @@ func TestRestoreDrillLeavesProductionAlone(t *testing.T) {
 			socket := production.connect(s)
 
 			// The copy has every row, those of the running members included.
-			copyURL := throwaway.PostgresURL(postgres.Address, must(postgres.NewDatabase(t.Context())))
+			copyURL := throwaway.PostgresURL(postgres.Address, postgres.NewDatabase(t))
 			dump := filepath.Join(t.TempDir(), "backup")
 			must(exec.Command(must(throwaway.PostgresTool("pg_dump")), "-Fc", "--file="+dump, throwaway.PostgresURL(postgres.Address, c.database)).Output())
 			must(exec.Command(must(throwaway.PostgresTool("pg_restore")), "--dbname="+copyURL, dump).Output())
