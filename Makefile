@@ -27,9 +27,12 @@ test-quick:
 	go test -count=1 $$(go list ./... | grep -v '/cmd/internal/e2e$$')
 	@.ci/install --report
 
+# These libraries only compute, and the race detector would spend a third of the tests' time on them.
+NOT_RACE_CHECKED := modernc.org/sqlite/lib golang.org/x/crypto/argon2 golang.org/x/crypto/blowfish
+
 # Most end-to-end tests wait on sockets and timers, so more run at once than there are cores.
 test-go: services build
-	go test -race -count=1 -parallel 4 -timeout 20m ./...
+	go test -race $(NOT_RACE_CHECKED:%=-gcflags=%=-race=false) -count=1 -parallel 4 -timeout 20m ./...
 
 test-clients: build clients
 	@if command -v npm >/dev/null; then cd clients/peers && \
