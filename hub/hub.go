@@ -42,8 +42,8 @@ type Config struct {
 	MaxPerUser    int
 	// ReadSessions reads sessions from the database, and leaves out those that it doesn't have. Without it, no socket is held.
 	ReadSessions func(ctx context.Context, ids []string) (map[string]gate.SessionState, error)
-	// OnLogoutDelivery, if set, is called when a logout has been written to a
-	// socket, and again if the device acknowledges it. It must not block.
+	// OnLogoutDelivery, if set, is called after a logout has been written to a socket, and
+	// when the device acknowledges it. The two calls may come in either order. It must not block.
 	OnLogoutDelivery func(eventID, sessionID string, acknowledged bool)
 
 	// Deprecated: Use Cluster.

@@ -162,8 +162,15 @@ func TestAnAckDuringABroadcastIsReadAfterIt(t *testing.T) {
 	h.await("the ack has arrived, and has started no reader", func() bool {
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		return s.closing.wakeAfterBarrier && s.parked
+		return s.closing.wakeAfterBarrier && s.parked && s.closing.flushed
 	})
+	// A heartbeat that falls due meanwhile must not end the wait for the ack.
+	s.onTimer()
+	h.mu.Lock()
+	if len(h.deliveries) > 0 {
+		t.Errorf("recorded during the broadcast: %q", h.deliveries)
+	}
+	h.mu.Unlock()
 
 	s.removeCloseBarrier(barrier)
 	close(barrier)

@@ -50,7 +50,8 @@ func (s *socket) onTimer() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.closing != nil {
-		if s.closing.flushed {
+		// Behind a barrier this is still the heartbeat's timer, and the wait for the ack has not begun.
+		if s.closing.flushed && s.closing.barrier == nil {
 			s.stopAwaitingAck()
 		}
 		return
