@@ -10,6 +10,7 @@ import (
 
 	"github.com/sessionhub/sessionhub/internal/event"
 	"github.com/sessionhub/sessionhub/internal/gate"
+	"github.com/sessionhub/sessionhub/internal/instant"
 	"github.com/sessionhub/sessionhub/internal/refusal"
 	"github.com/sessionhub/sessionhub/internal/store"
 )
@@ -20,9 +21,14 @@ const (
 	maxEventBatch   = 100
 )
 
-// socketsHeadStart is how long the dispatcher stands back when it finds that many sessions have ended.
+// socketsHeadStart is how long the dispatcher stands back after an event that ends many sessions.
 // Nodes are writing those logouts to sockets, and no push is due before AckTimeout.
-const socketsHeadStart = AckTimeout / 4
+const socketsHeadStart = AckTimeout / 2
+
+// headStartLeft is bounded, because the event's time may come from a clock that is ahead.
+func headStartLeft(eventAt, now instant.Time) time.Duration {
+	return max(0, socketsHeadStart-max(0, now.Sub(eventAt)))
+}
 
 // dispatch works through the log up to the head that it first sees. Later events wait
 // for the next turn, where they share a batch. The cursor passes an event only when every
@@ -52,7 +58,7 @@ func (d *Dispatcher) dispatch(ctx context.Context) error {
 		if hasMoreSessions && !hasPaused {
 			hasPaused = true
 			select {
-			case <-time.After(socketsHeadStart):
+			case <-time.After(headStartLeft(backlog.Oldest, d.config.Clock())):
 			case <-ctx.Done():
 			}
 		}

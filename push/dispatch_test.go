@@ -9,6 +9,7 @@ import (
 
 	"github.com/sessionhub/sessionhub/internal/event"
 	"github.com/sessionhub/sessionhub/internal/gate"
+	"github.com/sessionhub/sessionhub/internal/instant"
 	"github.com/sessionhub/sessionhub/internal/refusal"
 	"github.com/sessionhub/sessionhub/internal/store"
 )
@@ -123,5 +124,16 @@ func TestFailedBatchLeavesTheCursorAndShowsAsLag(t *testing.T) {
 	f.claimOnlyJob()
 	if events, age := f.Lag(); events != 0 || age != 0 {
 		t.Errorf("after catching up, the lag is %d events, %v", events, age)
+	}
+}
+
+func TestSocketsHeadStartEndsBeforeAnyPushIsDue(t *testing.T) {
+	eventAt := instant.Unix(1_800_000_000)
+	for age, want := range map[time.Duration]time.Duration{
+		-time.Minute: time.Second, 0: time.Second, 400 * time.Millisecond: 600 * time.Millisecond, AckTimeout: 0, time.Hour: 0,
+	} {
+		if got := headStartLeft(eventAt, eventAt.Add(age)); got != want {
+			t.Errorf("after %v: got %v, want %v", age, got, want)
+		}
 	}
 }
