@@ -20,7 +20,8 @@ export class AnswerCache {
   set({ key, token }: Question, access: Access, until: number): void {
     if (key.length + token.length > MAX_QUESTION_LENGTH) return;
     this.#delete(key);
-    this.#entries.set(key, { token, access, until });
+    // The token may be a slice of a far larger Cookie header, all of which V8 would keep.
+    this.#entries.set(key, { token: structuredClone(token), access, until });
     this.#keysBySubject.add(subjectsOfToken(access.claims), key);
     if (this.#entries.size <= this.maxSize) return;
     const [oldest = key] = this.#entries.keys();
