@@ -29,8 +29,11 @@ func under(root, text string) string { return absolutePath.ReplaceAllString(text
 
 // sameDirEachRun is t.TempDir at a fixed path. Go's build cache serves a package only at the path where it was compiled.
 func sameDirEachRun(t *testing.T, path string) string {
-	throwaway.Need(t, os.RemoveAll(path))
-	throwaway.Need(t, os.MkdirAll(path, 0o700))
+	throwaway.Need(t, os.MkdirAll(filepath.Dir(path), 0o755))
+	if err := os.Mkdir(path, 0o700); err != nil {
+		t.Logf("building in a new folder, since another run has or had the usual one: %v", err)
+		return t.TempDir()
+	}
 	t.Cleanup(func() { os.RemoveAll(path) })
 	return must(filepath.Abs(path))
 }
