@@ -4,10 +4,10 @@ import { build } from "esbuild";
 import { chromium } from "playwright-core";
 import { listen } from "./listen.js";
 
-const executablePath = (process.env.PATH ?? "")
-  .split(delimiter)
-  .flatMap((dir) => ["chromium", "chromium-browser", "google-chrome"].map((name) => join(dir, name)))
-  .find(existsSync);
+/** The headless shell comes first. It builds no browser window, and so opens a page in half the time. */
+const PROGRAMS = ["chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"];
+const dirs = (process.env.PATH ?? "").split(delimiter);
+const executablePath = PROGRAMS.flatMap((name) => dirs.map((dir) => join(dir, name))).find(existsSync);
 
 /** With CI=true a missing browser fails the tests; otherwise they are skipped. */
 export const noBrowser = !executablePath && process.env.CI !== "true";
