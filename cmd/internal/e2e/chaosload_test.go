@@ -30,6 +30,11 @@ const paceBurst = 10
 
 // loadLevel has enough workers to keep up much of its rate while each revocation takes a whole lease.
 type loadLevel struct {
+	// traffic, if set, runs on each worker in place of the usual turns and the bystanders.
+	traffic func(*chaosCaller)
+	// endsEveryone says that any session may end at any time.
+	endsEveryone bool
+
 	workers int
 	// signUps is how many may run at once, which lowers the rate to what the machine can serve. A sign-up waits for
 	// no lease, so it is slow only under load. More load would make attempts time out, and their retries add to it.
@@ -83,6 +88,13 @@ func (c *chaosCluster) startWorkload(load loadLevel) {
 	c.t.Cleanup(w.stop)
 	for node := range chaosNodes {
 		w.goroutines.Go(func() { w.watchForStalls(node) })
+	}
+	if load.traffic != nil {
+		for range load.workers {
+			caller := w.newCaller(c.random)
+			w.run(func() { caller.repeat(load.traffic) })
+		}
+		return
 	}
 	turns := make(chan struct{})
 	w.run(func() { w.dealTurns(turns) })
@@ -192,6 +204,11 @@ func (w *chaosWorkload) asksForNewKey(cause string) bool {
 	return cause == "outdated" && w.keyRetirements.Load()+w.keyRotations.Load() > 0
 }
 
+// isExpected allows for a logout of everyone that timed out, and that a frozen node carries out when it wakes.
+func (w *chaosWorkload) isExpected(cause string) bool {
+	return w.asksForNewKey(cause) || w.load.endsEveryone && cause == "session_revoked"
+}
+
 // chaosCaller makes one call at a time, and moves to a healthy node when an attempt fails, as a load balancer would.
 type chaosCaller struct {
 	*chaosWorkload
@@ -201,6 +218,15 @@ type chaosCaller struct {
 
 func (w *chaosWorkload) newCaller(seeds *rand.Rand) *chaosCaller {
 	return &chaosCaller{w, rand.New(rand.NewPCG(seeds.Uint64(), 0)), seeds.IntN(chaosNodes)}
+}
+
+// repeat starts each round of some traffic on a random healthy node.
+func (c *chaosCaller) repeat(traffic func(*chaosCaller)) {
+	for c.pace.Wait(c.ctx) == nil && !c.ending.Load() {
+		c.awaitEndOfStall()
+		c.node, _ = c.history.nextWriter(c.random.IntN(chaosNodes))
+		traffic(c)
+	}
 }
 
 // wander may move to any node, healthy or not. Most calls stay put, or a dead node would tie up every worker.
@@ -242,7 +268,7 @@ func (c *chaosCaller) retry(method, path, token string, in, out any) (err error)
 func (c *chaosCaller) call(method, path, token string, in, out any) bool {
 	err := c.retry(method, path, token, in, out)
 	refused, isRefusal := errors.AsType[*sessionhub.Refusal](err)
-	if isRefusal && c.ctx.Err() == nil && !c.asksForNewKey(refused.Cause) {
+	if isRefusal && c.ctx.Err() == nil && !c.isExpected(refused.Cause) {
 		c.history.violate("%s %s was refused: %v", method, path, err)
 	}
 	return err == nil

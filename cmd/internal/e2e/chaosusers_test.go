@@ -78,7 +78,8 @@ func signedInClient(node string, tokens sessionhub.Tokens) *sessionhub.Client {
 	return must(client, client.SignInWith(context.Background(), func(string) (sessionhub.Tokens, error) { return tokens, nil }))
 }
 
-func (c *chaosCaller) addSocket(user *targetUser) {
+// addSocket returns a context that ends when the socket's client is signed out.
+func (c *chaosCaller) addSocket(user *targetUser) context.Context {
 	client, id := signedInClient(c.nodes[c.random.IntN(chaosNodes)], user.Tokens), user.User.ID
 	signedIn := client.Context()
 	user.owed = append(user.owed, owedDelivery{socketLogouts, id})
@@ -90,6 +91,7 @@ func (c *chaosCaller) addSocket(user *targetUser) {
 		case <-c.ctx.Done():
 		}
 	})
+	return signedIn
 }
 
 func (c *chaosCaller) addPushToken(user *targetUser) {
@@ -117,9 +119,13 @@ func (c *chaosCaller) addStream(user *targetUser, backend chaosBackend) {
 func (c *chaosCaller) revoke(user *targetUser, way revocationCall) {
 	began, path := time.Now(), strings.NewReplacer("{user}", user.User.ID, "{session}", user.SessionID).Replace(way.path)
 	returned := c.call(way.method, path, adminKey, way.body, nil)
-	if !returned {
-		return
+	if returned {
+		c.checkRevoked(user, began)
 	}
+}
+
+// checkRevoked follows a revocation that has just returned.
+func (c *chaosCaller) checkRevoked(user *targetUser, began time.Time) {
 	checked := c.history.recordRevocation(user.owed)
 	// No worker waits for these, so that a frozen node answers them when it wakes.
 	for place := range c.places() {
