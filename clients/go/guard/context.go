@@ -2,23 +2,37 @@ package guard
 
 import (
 	"context"
+	"net/http"
 	"sync"
 
+	"github.com/sessionhub/sessionhub/clients/go/guard/internal/framework"
 	"github.com/sessionhub/sessionhub/internal/gate"
 )
 
 type identityKey struct{}
 
-// From returns the identity of a request that the guard let through.
+// From returns the identity of a request that the guard let through, or else an empty one.
+// It takes the request's context, or a *gin.Context behind ginguard.
 func From(ctx context.Context) Identity {
-	c, ok := ctx.Value(identityKey{}).(*requestContext)
-	if !ok {
+	c := requestContextOf(ctx)
+	if c == nil {
 		return Identity{}
 	}
 	return Identity{
 		UserID: c.claims.UserID, ExternalID: c.claims.ExternalID, SessionID: c.claims.SessionID,
 		Roles: c.claims.Roles, Permissions: c.claims.Permissions, Plan: c.plan,
 	}
+}
+
+func requestContextOf(ctx context.Context) *requestContext {
+	c, found := ctx.Value(identityKey{}).(*requestContext)
+	if found || framework.RequestKey == nil {
+		return c
+	}
+	if request, _ := ctx.Value(framework.RequestKey).(*http.Request); request != nil {
+		c, _ = request.Context().Value(identityKey{}).(*requestContext)
+	}
+	return c
 }
 
 // requestContext carries an identity, and can be cancelled. Deriving a

@@ -60,6 +60,9 @@ func newGuarded(t *testing.T, config guard.Config) *guarded {
 	app := gin.New()
 	app.Any("/notes", ginguard.Require(g.guard, guard.Demand{}), func(c *gin.Context) {
 		identity := guard.From(c.Request.Context())
+		if guard.From(c).UserID != identity.UserID {
+			t.Error("Gin's own context has another identity than the request's")
+		}
 		c.JSON(200, obj{"user": identity.UserID, "plan": identity.Plan, "can": identity.Can("sites", "a")})
 	})
 	app.GET("/stream", ginguard.Require(g.guard, guard.Demand{Permissions: []string{"sites:a"}}), func(c *gin.Context) {
