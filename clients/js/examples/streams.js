@@ -4,7 +4,7 @@ export function addEventStream(app, guard) {
   app.get("/events", guard.express(), (_req, res) => {
     const { signal } = res.locals.identity;
     res.type("text/event-stream").write("data: hello\n\n");
-    const end = () => res.end(`event: logout\ndata: ${JSON.stringify(signal.reason.refusal)}\n\n`);
+    const end = () => res.end(`event: refused\ndata: ${JSON.stringify(signal.reason.refusal)}\n\n`);
     if (signal.aborted) end();
     else signal.addEventListener("abort", end);
   });

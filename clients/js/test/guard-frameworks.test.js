@@ -25,7 +25,7 @@ test("Express: a ban ends an event stream, and refuses the next", async () => {
   const tokens = await mint();
   const stream = await fetch(`${url}/events`, { headers: bearer(tokens) });
   await ban(tokens);
-  expect(await stream.text()).toMatch(/^data: hello\n\nevent: logout\ndata: .*"banned"/);
+  expect(await stream.text()).toMatch(/^data: hello\n\nevent: refused\ndata: .*"banned"/);
   const refused = await fetch(`${url}/events`, { headers: bearer(tokens) });
   expect([refused.status, (await refused.json()).cause]).toEqual([403, "banned"]);
 });
