@@ -13,7 +13,7 @@ import (
 const (
 	connections = 32
 	// turnsPerRun is how often each route is measured in one run.
-	turnsPerRun = 8
+	turnsPerRun = 16
 )
 
 // route is one way to have a request answered.
