@@ -33,7 +33,7 @@ func measureCapacity(tb *testbed) {
 			break
 		}
 		if step%4 == 0 && tb.idleCPUShare(nodes, loads) > maxIdleCPUShare {
-			limit = "CPU: heartbeats take half of the machine"
+			limit = "CPU: pings take half of the machine"
 			break
 		}
 		fmt.Fprintln(os.Stderr, "Holding", step*socketsPerStep, "sockets.")
@@ -44,15 +44,23 @@ func measureCapacity(tb *testbed) {
 	}
 	tb.addSample("capacity", "sockets held", "stopped by "+limit, float64(len(nodes)*socketsPerStep))
 	tb.addSample("capacity", "MiB of all nodes", strconv.Itoa(len(nodes))+" nodes", rssKiB/1024)
+	tb.addSample("capacity", "MiB of the machine still available", "all processes", availableKiB()/1024)
 
-	// A socket that had closed meanwhile would miss this logout, and fail the run.
+	// This also finds any socket that has closed meanwhile. The machine is overloaded by design, so that is a result, not a failure.
 	start := time.Now()
+	fmt.Fprintf(os.Stderr, "%s: stopped by %s. Logging everyone out.\n", start.Format(time.TimeOnly), limit)
 	tb.call(nodes[0], "POST", "/api/v1/admin/logout-all", object{}, &struct{}{})
-	var last time.Duration
+	var elapsed time.Duration
+	var allMissed int
 	for _, load := range loads {
-		last = max(last, load.awaitLastLogout().Sub(start))
+		last, missed := load.awaitLogouts()
+		elapsed, allMissed = max(elapsed, last.Sub(start)), allMissed+missed
+		if missed > 0 {
+			fmt.Fprintf(os.Stderr, "%.500s\n", load.Output())
+		}
 	}
-	tb.addSample("capacity", "seconds to log all out", "sessionhub", last.Seconds())
+	tb.addSample("capacity", "seconds to log all out", "sessionhub", elapsed.Seconds())
+	tb.addSample("capacity", "sockets that ended without a logout", "sessionhub", float64(allMissed))
 }
 
 // idleCPUShare is the share of all cores that the nodes and their devices take over one heartbeat.

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"os"
 	"strings"
 	"time"
 
@@ -79,13 +80,14 @@ func (d device) listen(ping, pong string, loggedOut chan<- time.Time) {
 	gotLogout := false
 	for {
 		frame, err := d.read()
-		code, _ := ws.ParseCloseFrameData(frame.Payload)
+		code, reason := ws.ParseCloseFrameData(frame.Payload)
 		closing := frame.Header.OpCode == ws.OpClose
 		switch {
 		case err != nil || closing:
 			if closing && code == forceDisconnect {
 				loggedOut <- time.Now()
 			} else if !gotLogout {
+				fmt.Fprintf(os.Stderr, "%s: a socket ended without a logout: code %d, reason %q, error %v\n", time.Now().Format(time.TimeOnly), code, reason, err)
 				loggedOut <- time.Time{}
 			}
 			if !gotLogout {

@@ -13,10 +13,7 @@ import (
 	"github.com/sessionhub/sessionhub/internal/throwaway"
 )
 
-const (
-	dialsAtOnce = 64
-	logoutWait  = 10 * time.Minute
-)
+const dialsAtOnce = 64
 
 func awaitLogout(ctx context.Context, loggedOut <-chan time.Time, wait time.Duration) (at time.Time) {
 	select {
@@ -31,7 +28,7 @@ func awaitLogout(ctx context.Context, loggedOut <-chan time.Time, wait time.Dura
 }
 
 // loadCommand holds sockets in a process of its own, because each process has a limit on open files.
-// It prints its rate of connecting, and then the time of the last logout.
+// It prints its rate of connecting, then how many sockets ended without a logout, and the time of the last logout.
 type loadCommand struct{ System, Address, Tokens string }
 
 func (l *loadCommand) Run(ctx context.Context) error {
@@ -40,9 +37,20 @@ func (l *loadCommand) Run(ctx context.Context) error {
 		loggedOut := make(chan time.Time, len(tokens))
 		fmt.Println("connected", inParallel(dialsAtOnce, len(tokens), func(_, i int) { openSocket(ctx, l.System, l.Address, tokens[i], loggedOut) }))
 		var last int64
+		var missed int
 		for range tokens {
-			last = max(last, awaitLogout(ctx, loggedOut, logoutWait).UnixMicro())
+			select {
+			case at := <-loggedOut:
+				if at.IsZero() {
+					missed++
+				} else {
+					last = max(last, at.UnixMicro())
+				}
+			case <-ctx.Done():
+				abortOn(ctx.Err())
+			}
 		}
+		fmt.Println("missed", missed)
 		fmt.Println("logged out", last)
 	})
 }
@@ -73,6 +81,17 @@ func (l loadProcess) awaitValue(name string) (value float64) {
 	return value
 }
 
+// awaitLogouts returns the time of the last logout, and how many sockets ended without one.
+func (l loadProcess) awaitLogouts() (last time.Time, missed int) {
+	last = time.UnixMicro(int64(l.awaitValue("logged out")))
+	return last, int(l.awaitValue("missed"))
+}
+
+// awaitLastLogout fails unless every socket gets its logout.
 func (l loadProcess) awaitLastLogout() time.Time {
-	return time.UnixMicro(int64(l.awaitValue("logged out")))
+	last, missed := l.awaitLogouts()
+	if missed > 0 {
+		abortOn(fmt.Errorf("%d sockets missed their logout:\n%.1000s", missed, l.Output()))
+	}
+	return last
 }
